@@ -1,0 +1,141 @@
+"""Bit vectors, packed into int64 words, and the Paulis made of them.
+
+A Pauli is one row: the words of its X bits (its *syndrome*), then the words of its Z bits. The
+row (x, z) stands for the Hermitian operator i^(x·z mod 2) X^x Z^z. Unlike the usual product of
+I, X, Y and Z, this keeps its sign under every linear change of basis of the bits.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import Array, inline, splice
+
+
+def word_count(bits: int) -> int:
+    """The words that hold this many bits; at least one."""
+    return max(1, -(-bits // 64))
+
+
+def unit_vectors(words: int) -> Array:
+    """The identity matrix on `words` words."""
+    bits = np.arange(64 * words)
+    matrix = np.zeros((len(bits), words), np.int64)
+    matrix[bits, bits >> 6] = 1 << (bits & 63)
+    return matrix
+
+
+@intrinsic
+def _ctpop(context: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _cttz(context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), emit
+
+
+# Inside kernels, these take a word and return an int.
+popcount: Any = _ctpop
+lowest_bit: Any = _cttz
+
+
+@inline
+def has_bit(vector: Array, bit: int) -> int:
+    return (vector[bit >> 6] >> (bit & 63)) & 1
+
+
+@inline
+def flip_bit(vector: Array, bit: int) -> None:
+    vector[bit >> 6] ^= 1 << (bit & 63)
+
+
+@inline
+def first_bit(vector: Array) -> int:
+    """The lowest set bit, or -1 for the zero vector."""
+    for w in range(len(vector)):
+        if vector[w]:
+            return 64 * w + lowest_bit(vector[w])
+    return -1
+
+
+@splice
+def list_bits(vector: Array, out: Array) -> Array:
+    """The positions of the set bits, as a view of `out`."""
+    return out[: _write_bits(vector, out)]
+
+
+@inline
+def _write_bits(vector: Array, out: Array) -> int:
+    count = 0
+    for w in range(len(vector)):
+        word = vector[w]
+        while word:
+            bit = lowest_bit(word)
+            word ^= 1 << bit
+            out[count] = 64 * w + bit
+            count += 1
+    return count
+
+
+@inline
+def clear(vector: Array) -> None:
+    for w in range(len(vector)):
+        vector[w] = 0
+
+
+@inline
+def assign(target: Array, source: Array) -> None:
+    for w in range(len(target)):
+        target[w] = source[w]
+
+
+@inline
+def xor_into(target: Array, source: Array) -> None:
+    for w in range(len(target)):
+        target[w] ^= source[w]
+
+
+@inline
+def is_product(result: Array, left: Array, right: Array) -> bool:
+    """Whether `result` is the product of two Paulis, up to phase."""
+    difference = 0
+    for w in range(len(result)):
+        difference |= result[w] ^ left[w] ^ right[w]
+    return difference == 0
+
+
+@inline
+def z_dot_x(left: Array, right: Array) -> int:
+    """The parity of the overlap of `left`'s Z bits with `right`'s X bits."""
+    words = len(left) >> 1
+    overlap = 0
+    for w in range(words):
+        overlap ^= left[words + w] & right[w]
+    return popcount(overlap) & 1
+
+
+@inline
+def is_odd(pauli: Array) -> int:
+    """Whether the Pauli has an odd number of Y factors."""
+    return z_dot_x(pauli, pauli)
+
+
+@inline
+def anticommutes(left: Array, right: Array) -> int:
+    words = len(left) >> 1
+    overlap = 0
+    for w in range(words):
+        overlap ^= (left[words + w] & right[w]) ^ (left[w] & right[words + w])
+    return popcount(overlap) & 1
+
+
+@inline
+def branch_sign(overlap: int, generator_odd: int, pauli_odd: int) -> float:
+    """The sign s in iGP = sP′ for anticommuting G and P, where `overlap` is z_dot_x(G, P)."""
+    return 1.0 - 2.0 * (overlap ^ (generator_odd | pauli_odd))

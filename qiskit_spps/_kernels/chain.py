@@ -1,0 +1,58 @@
+"""The chain rule, from the slopes of rotations to the derivatives by parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, kernel
+
+
+class Jacobian(NamedTuple):
+    """The derivatives of rotation angles by the wanted parameters, as a sparse matrix."""
+
+    rotations: Array
+    outputs: Array
+    values: Array
+    """Indexed by row of the batch, then by entry."""
+    size: int
+    """The number of wanted parameters."""
+
+    @property
+    def gain(self) -> float:
+        """By what factor an error in one slope, squared, shows in the mean over the outputs."""
+        return float(np.square(self.values).mean()) / self.size if self.values.size else 0.0
+
+    def wanted(self, count: int) -> Array:
+        """For each of `count` rotations, 1 if its derivative is needed, else 0."""
+        wanted = np.zeros(count)
+        wanted[self.rotations[self.values.any(axis=0)]] = 1.0
+        return wanted
+
+    def take(self, rows: Array) -> "Jacobian":
+        return self._replace(values=self.values[rows])
+
+    def restrict(self, kept: Array, signs: Array, count: int) -> "Jacobian":
+        """The Jacobian of the angles `signs * angles[kept]`, out of `count` angles."""
+        position = np.full(count, -1)
+        position[kept] = np.arange(len(kept))
+        entries = np.flatnonzero(position[self.rotations] >= 0)
+        rotations = position[self.rotations[entries]]
+        values = np.ascontiguousarray(self.values[:, entries] * signs[rotations])
+        return Jacobian(rotations, self.outputs[entries], values, self.size)
+
+
+def outputs_of(sums: Array, jacobian: Jacobian | None) -> Array:
+    """Per lane, the gradient from a kernel's `sums`; or the value, if there is no Jacobian."""
+    if jacobian is None:
+        return sums[-1:].T
+    gradients = np.zeros((sums.shape[1], jacobian.size))
+    _chain(jacobian, sums, gradients)
+    return gradients
+
+
+@kernel
+def _chain(jacobian: Jacobian, slopes: Array, gradients: Array) -> None:
+    for lane in range(len(gradients)):
+        for entry in range(len(jacobian.rotations)):
+            slope = slopes[jacobian.rotations[entry], lane]
+            gradients[lane, jacobian.outputs[entry]] += jacobian.values[lane, entry] * slope

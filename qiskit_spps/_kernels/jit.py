@@ -1,0 +1,44 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Callers own every buffer, so Numba's reference counting is off: it would otherwise add atomic
+# operations to each array that an inner loop hands to a helper.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point on first use, with a cache on disk if any folder is writable."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a small helper into each of its callers."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+def splice(function: _Function) -> _Function:
+    """Like `inline`, for a helper that returns a view, which only its caller's frame may hold."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
