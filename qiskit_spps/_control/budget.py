@@ -1,0 +1,120 @@
+"""Meet a precision without biasing the result.
+
+Stopping as soon as some samples look precise enough, and returning them, favours runs that missed
+the rare paths. So a sample is returned only if others decided that it would be. Pilot rounds find
+the effort. The round that should then suffice falls into two halves, and each is kept if the
+*other* is precise enough. An optimiser's next step starts from the last effort, with no pilots.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .forecast import Forecast
+from .tally import Effort, Estimate, Sampler, Tally
+from .tasks import Steps
+
+_PASS_MARK = 1.2
+"""A half passes if it implies an error within this factor of the precision."""
+_CONVERGED = 1.5
+"""Error bars are themselves noisy, so only one this far past the precision is a failure."""
+_PATIENCE = 1 / 16
+"""The share of the work limit that pilots may use before a bleak forecast is believed."""
+_NEAR_MISS = 30
+"""A precision that needs no more than this many times the limit is worth the whole limit."""
+
+
+class Goal(NamedTuple):
+    precision: float
+    max_work: float
+    exact_work: float
+    """The cost of the cheapest exact route, which sampling has to beat; infinite if none."""
+
+
+class Search:
+    """The rounds of sampling for one batch of rows."""
+
+    def __init__(self, sampler: Sampler, goal: Goal, rng: np.random.Generator) -> None:
+        self._sampler, self._goal, self._rng = sampler, goal, rng
+        self.spent = 0.0
+        self.hint: Effort | None = None
+        """The effort for the next call to start from, once this one has succeeded."""
+
+    def estimate(self, hint: Effort | None) -> Steps[Estimate | None]:
+        """The estimate, or None if the exact route is cheaper."""
+        goal, forecast = self._goal, None
+        if hint is not None and hint.work <= min(goal.exact_work, _PATIENCE * goal.max_work):
+            effort, should_suffice = hint, True
+        else:
+            effort, should_suffice = self._sampler.first_effort(), False
+        while True:
+            forecast = yield from self._round(effort, forecast)
+            tally = forecast.tally
+            if tally.unseen == 0:
+                self.hint = forecast.same_again()
+                return tally.estimate(self.spent)
+            if should_suffice and (estimate := (yield from self._cross_check(forecast))):
+                self.hint = forecast.for_next_call()
+                return estimate
+            effort, should_suffice = forecast.next_round()
+            if self._is_too_dear(forecast, effort):
+                if goal.exact_work <= goal.max_work:
+                    return None
+                return (yield from self._best_effort(forecast))
+
+    def project(self) -> Steps[float]:
+        """The work that the precision should take, from pilot rounds alone."""
+        effort, forecast = self._sampler.first_effort(), None
+        while True:
+            forecast = yield from self._round(effort, forecast)
+            if forecast.tally.unseen == 0:
+                return forecast.tally.work
+            effort, should_suffice = forecast.next_round()
+            if should_suffice or self.spent + effort.work > _PATIENCE * self._limit:
+                return forecast.work
+
+    @property
+    def _limit(self) -> float:
+        return min(self._goal.max_work, self._goal.exact_work)
+
+    def _sample(self, effort: Effort) -> Steps[Tally]:
+        tally = yield from self._sampler.sample(effort, int(self._rng.integers(2**63)))
+        self.spent += tally.work
+        return tally
+
+    def _round(self, effort: Effort, earlier: Forecast | None) -> Steps[Forecast]:
+        tally = yield from self._sample(effort)
+        return Forecast(effort, tally, self._goal.precision, self._sampler.convergence, earlier)
+
+    def _is_too_dear(self, forecast: Forecast, effort: Effort) -> bool:
+        total = self.spent + effort.work
+        out_of_reach = self.spent + forecast.work > self._limit
+        return total > self._limit or (out_of_reach and total > _PATIENCE * self._limit)
+
+    def _cross_check(self, forecast: Forecast) -> Steps[Estimate | None]:
+        """Keep each half if the other passes. Returns None if neither does."""
+        precision, (first, second) = self._goal.precision, forecast.tally.halves()
+        kept = [
+            half
+            for half, judge in ((first, second), (second, first))
+            if judge.error <= _PASS_MARK * math.sqrt(2) * precision
+        ]
+        if not kept:
+            return None
+        estimate = forecast.tally.estimate(self.spent)
+        if len(kept) == 1:
+            # The half that failed stays, rare paths and all; the one that passed is drawn again.
+            fresh = yield from self._sample(forecast.within(self._goal.max_work - self.spent))
+            old, new = kept[0].estimate(0), fresh.estimate(0)
+            means, errors = (old.means + new.means) / 2, np.hypot(old.errors, new.errors) / 2
+            estimate = Estimate(means, errors, self.spent)
+        return estimate._replace(converged=bool(estimate.errors.max() <= _CONVERGED * precision))
+
+    def _best_effort(self, forecast: Forecast) -> Steps[Estimate]:
+        """One last round, whose result stands whatever it is."""
+        allowance = self._goal.max_work - self.spent
+        if forecast.work > _NEAR_MISS * self._goal.max_work:
+            allowance = min(allowance, _PATIENCE * self._goal.max_work)
+        tally = yield from self._sample(forecast.within(allowance))
+        return tally.estimate(self.spent, converged=tally.error <= self._goal.precision)

@@ -1,0 +1,144 @@
+"""Lay out the course of a guided walk: its frame, its epochs and their bases, its groups."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.bits import unit_vectors
+from .._kernels.course import Course
+from .._kernels.frame import Frame
+from .._kernels.guide import Ways
+from .._kernels.jit import Array
+from .._kernels.linear import Basis, first_basis, transform, transpose
+from .problem import Problem, reduce, syndromes
+from .tasks import Shared
+
+_QUBITS_PER_GROUP = 12
+"""Terms merge best with their neighbours, and small populations stay in the processor's cache."""
+_MAX_GROUP = 4096
+_MIN_EPOCH = 16
+_WAYS_PER_ROTATION = 8
+"""An epoch is long enough to pay for its list of ways, which keeps the set-up linear."""
+
+
+class Plan(NamedTuple):
+    """All that a problem's walks share while no angle changes its nearest quarter turn."""
+
+    course: Shared[Course]
+    ways: Ways
+    signs: Array
+    """By which each rotation's angle is multiplied in this frame."""
+    z_bits: Array
+    """Of each Pauli of the course, on the real qubits, where the input states differ."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.course.nbytes + sum(array.nbytes for array in (*self.ways, self.z_bits))
+
+
+def lay_out(problem: Problem, turns: Array) -> Plan:
+    """The plan for these quarter turns of the rotations in the problem's cone."""
+    generators, terms, coefficients = problem.cone.generators, problem.terms, problem.coefficients
+    signs = np.ones(len(generators))
+    if turns.any():
+        frame = Frame(generators.shape[1] // 2)
+        generators, signs = frame.push(generators, turns)
+        terms, term_signs = frame.conjugate(terms)
+        coefficients = coefficients * term_signs
+    reduction = reduce(generators, terms)
+    virtual, rank = reduction.generators, len(reduction.basis.chosen)
+    words, earlier = virtual.shape[1] // 2, _earlier_twins(syndromes(virtual))
+    forced = np.full(len(virtual), -1)
+    forced[reduction.basis.chosen] = np.arange(rank)
+
+    bounds, bases, ways = [len(virtual)], [], []
+    written, checks = np.empty_like(virtual), np.zeros((rank, words), np.int64)
+    for start, latest in _epochs(problem.cone.layers, syndromes(virtual), earlier, rank):
+        epoch, candidates = slice(start, bounds[-1]), syndromes(virtual[latest])
+        basis = first_basis(candidates, words)
+        written[epoch] = basis.write(virtual[epoch])
+        # Virtual qubit j is the one that forced rotation j opens; row j of z_map reads its bit.
+        opened = forced[epoch][forced[epoch] >= 0]
+        checks[opened] = basis.z_map[opened]
+        bounds.append(start)
+        bases.append(basis)
+        ways.append((latest, transform(candidates, basis.x_map)))
+
+    entering = bases[0].write(reduction.terms)
+    order, groups = _neighbourhoods(entering, rank)
+    kept = reduction.kept[order]
+    real = np.vstack([generators, terms[kept]])
+    course = Course(
+        np.vstack([written, entering[order]]),
+        _hashes(real),
+        coefficients[kept],
+        groups,
+        np.array(bounds),
+        *_changes_of_basis(bases, words),
+        forced,
+        checks,
+    )
+    starts = np.cumsum([0] + [len(latest) for latest, _ in ways])
+    guide = Ways(starts, *(np.concatenate(part) for part in zip(*ways, strict=True)), earlier)
+    return Plan(Shared(course), guide, signs, real[:, real.shape[1] // 2 :].copy())
+
+
+def _earlier_twins(vectors: Array) -> Array:
+    """For each row, the latest earlier row that equals it, or -1."""
+    order = np.lexsort(vectors.T)
+    repeats = np.flatnonzero((vectors[order[1:]] == vectors[order[:-1]]).all(axis=1))
+    earlier = np.full(len(vectors), -1)
+    earlier[order[repeats + 1]] = order[repeats]
+    return earlier
+
+
+def _epochs(
+    layers: Array, vectors: Array, earlier: Array, rank: int
+) -> Iterator[tuple[int, Array]]:
+    """From the end back: each epoch's start, and the latest rotation of each syndrome left."""
+    is_latest = vectors.any(axis=1)
+    is_latest[earlier[earlier >= 0]] = False
+    latest, end = np.flatnonzero(is_latest)[::-1], len(layers)
+    while True:
+        length = max(_MIN_EPOCH, rank // 2, len(latest) // _WAYS_PER_ROTATION)
+        start = max(0, end - length)
+        if start:
+            # End with a layer, unless that makes the epoch much longer.
+            start = max(int(np.searchsorted(layers, layers[start])), start - 2 * length)
+        yield start, latest
+        if start == 0:
+            return
+        twins = earlier[start:end][vectors[start:end].any(axis=1)]
+        twins = twins[(twins >= 0) & (twins < start)]
+        latest, end = np.sort(np.concatenate([latest[latest < start], twins]))[::-1], start
+
+
+def _changes_of_basis(bases: list[Basis], words: int) -> tuple[Array, Array]:
+    """For X bits and for Z bits, the matrix that leads into each epoch from the one before."""
+    x_maps, z_maps = np.zeros((2, len(bases), 64 * words, words), np.int64)
+    x_maps[0] = z_maps[0] = unit_vectors(words)
+    for epoch, (old, new) in enumerate(itertools.pairwise(bases), start=1):
+        x_maps[epoch, : len(old.vectors)] = transform(old.vectors, new.x_map)
+        z_maps[epoch] = transpose(transform(new.vectors, old.x_map), words)
+    return x_maps, z_maps
+
+
+def _neighbourhoods(terms: Array, rank: int) -> tuple[Array, Array]:
+    """An order of the terms by where they act, and the bounds of their groups in it."""
+    support = np.bitwise_or(*np.hsplit(terms, 2))
+    centres = np.empty(len(terms))
+    for first in range(0, len(terms), _MAX_GROUP):
+        chunk = slice(first, first + _MAX_GROUP)
+        bits = np.unpackbits(support[chunk].view(np.uint8), axis=1, bitorder="little")
+        centres[chunk] = np.argmax(bits, axis=1) - np.argmax(bits[:, ::-1], axis=1)
+    count = max(round(rank / _QUBITS_PER_GROUP), -(-len(terms) // _MAX_GROUP))
+    bounds = np.linspace(0, len(terms), min(count, len(terms)) + 1)
+    return np.argsort(centres, kind="stable"), np.rint(bounds).astype(np.int64)
+
+
+def _hashes(paulis: Array) -> Array:
+    """A random linear hash, so that hash(GP) = hash(G) xor hash(P)."""
+    keys = np.random.PCG64(0).random_raw((64 * paulis.shape[1], 1)).view(np.int64)
+    return transform(paulis, keys)[:, 0]

@@ -1,0 +1,102 @@
+"""The paper's budget rule: each term doubles its paths until two replicates, A and B, agree."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array
+from .._kernels.paths import COUNTS
+from .paths import PathSampler, Paulis, Row, add_counts, mean_of_paths
+from .settings import PathOptions
+from .tally import Estimate
+from .tasks import Steps, split_evenly
+
+_PARTS = 4
+"""A and B are each drawn in this many parts, since two numbers make a poor error bar."""
+_LEAST_COEFFICIENT = 1e-12
+
+
+class _Rule(NamedTuple):
+    thresholds: Array
+    """Per term, the largest ‖A − B‖/2 that passes."""
+    initial_samples: int
+    max_samples: float
+    reuse_pilot: bool
+
+
+class _Outcome(NamedTuple):
+    samples: Array
+    counts: Array
+    paths: int
+    """All that were drawn, pilots included."""
+    passed: bool
+
+
+def double_until_agreed(
+    sampler: PathSampler,
+    options: PathOptions,
+    precision: float,
+    scale: float,
+    max_work: float,
+    rng: np.random.Generator,
+) -> Steps[Estimate]:
+    """The estimate under one of the paper's rules. `scale` is the unit of the coefficients."""
+    weights = np.maximum(np.abs(sampler.paulis.data.coefficients), _LEAST_COEFFICIENT)
+    outputs = 1 if sampler.row.jacobian is None else sampler.row.jacobian.size
+    if options.stopping == "rss":
+        thresholds = np.full(len(weights), 1 / scale / math.sqrt(len(weights) or 1))
+    else:
+        thresholds = weights
+    # The root-mean-square error per output, if every term only just passed at a tolerance of 1.
+    unit_error = float(np.linalg.norm(thresholds)) / math.sqrt(outputs) or 1.0
+    tolerance = options.tolerance or precision / unit_error
+    affordable = max_work / (4 * sampler.path_work * (len(weights) or 1))
+    most = min(options.max_samples, affordable)
+    rule = _Rule(tolerance * thresholds, options.initial_samples, most, options.reuse_pilot)
+    outcomes = yield [
+        sampler.task(_double, 16 * rule.initial_samples * (last - first), first, last, rule, seed)
+        for first, last in split_evenly(len(weights), 32)
+        for seed in [int(rng.integers(2**63))]
+    ]
+    sampler.counts = np.concatenate([outcome.counts for outcome in outcomes])
+    tally = sampler.tally(np.array([outcome.samples for outcome in outcomes]))
+    passed = all(outcome.passed for outcome in outcomes)
+    work = sum(outcome.paths for outcome in outcomes) * sampler.path_work
+    return tally.estimate(work, passed and tally.error <= 2 * tolerance * unit_error)
+
+
+def _double(
+    paulis: Paulis, row: Row, first: int, last: int, rule: _Rule, seed: int, stop: Array
+) -> _Outcome:
+    rng, counts = np.random.default_rng(seed), np.zeros(last - first, COUNTS)
+    total = np.zeros((2 * _PARTS, 1, 1 if row.jacobian is None else row.jacobian.size))
+    paths, all_passed = 0, True
+
+    def draw(term: int, samples: int) -> Array:
+        nonlocal paths
+        paths += 2 * samples
+        parts, sizes = [], np.array([samples // _PARTS])
+        for part_seed in rng.integers(2**63, size=2 * _PARTS).tolist():
+            mean, seen = mean_of_paths(paulis, row, slice(term, term + 1), sizes, part_seed, stop)
+            add_counts(counts[term - first : term - first + 1], seen)
+            parts.append(mean)
+        return np.array(parts)
+
+    for term in range(first, last):
+        samples = _PARTS * math.ceil(rule.initial_samples / _PARTS)
+        parts = draw(term, samples)
+        while not (passed := _proxy(parts) <= rule.thresholds[term]):
+            if 2 * samples > rule.max_samples or stop[0]:
+                break
+            parts, samples = (parts + draw(term, samples)) / 2, 2 * samples
+        if not rule.reuse_pilot:
+            counts[term - first] = 0
+            parts = draw(term, samples)
+        total += parts
+        all_passed &= passed
+    return _Outcome(total, counts, paths, bool(all_passed))
+
+
+def _proxy(parts: Array) -> float:
+    return float(np.linalg.norm(parts[:_PARTS].mean(axis=0) - parts[_PARTS:].mean(axis=0))) / 2

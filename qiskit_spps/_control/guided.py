@@ -1,0 +1,188 @@
+"""The guided walk as a sampler: rounds of walks, split into tasks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.bits import word_count
+from .._kernels.chain import Jacobian, outputs_of
+from .._kernels.course import OUTCOME, Angles, Course
+from .._kernels.guide import guide_factors
+from .._kernels.jit import Array
+from .._kernels.linear import transform, transpose
+from .._kernels.walk import walk_groups
+from .batches import Batch
+from .course import Plan
+from .problem import Problem, syndromes
+from .tally import Effort, Estimate, Tally
+from .tasks import Steps, Task, split_evenly
+from .workspace import Shape, workspace
+
+_SMOOTHING = 0.05
+"""λ: how much a branch's derivative counts beside its value."""
+_FIRST_GRAIN = 0.1
+_LEAST_ROOM = 2**16
+_STEPS_PER_WALKER = 6
+"""The room that each place in the population needs, for the walk's bound on steps to hold."""
+_TASK_WORK = 20_000
+"""Below this, a task's overhead shows."""
+_MAX_TASKS = 128
+
+
+class _Walks(NamedTuple):
+    """The share of a round that one task does."""
+
+    groups: tuple[int, int]
+    walks: tuple[int, int]
+    grain: float
+    room: int
+    seed: int
+
+
+class GuidedSampler:
+    """Guided walks for one batch of rows."""
+
+    convergence = 0.75
+
+    def __init__(
+        self, problem: Problem, plan: Plan, batch: Batch, jacobian: Jacobian | None, memory: int
+    ) -> None:
+        self._course, self._lanes = plan.course, len(batch.rows)
+        course, count = plan.course.data, len(batch.rests)
+        wanted, smoothing, self._jacobian = np.zeros(count), 0.0, None
+        if jacobian is not None:
+            self._jacobian = jacobian.restrict(
+                problem.cone.rotations, plan.signs, len(problem.generators)
+            )
+            wanted, smoothing = self._jacobian.wanted(count), _SMOOTHING
+        self._angles = Angles(
+            np.cos(batch.rests),
+            np.sin(batch.rests) * plan.signs,
+            wanted,
+            _lane_signs(problem, plan, batch),
+            guide_factors(plan.ways, batch.rests, wanted, smoothing),
+            smoothing,
+        )
+        self._groups, self._words = len(course.groups) - 1, course.checks.shape[1]
+        entering = int(np.diff(course.groups).max(initial=0))
+        self._least_room = _power_of_two(max(_LEAST_ROOM / 8, 8 * _STEPS_PER_WALKER * entering))
+        self._memory = memory // 2  # so that two of the largest walks can run at once
+        self._most_room = self._least_room
+        while self._most_room < 2**40 and self._shape(2 * self._most_room).nbytes <= self._memory:
+            self._most_room *= 2
+
+    @property
+    def exhaustive_work(self) -> float:
+        """A bound on the work of the exact walk, from the number of Paulis that there are."""
+        paulis = 4.0 ** min(len(self._course.data.checks), 32)
+        steps = paulis * len(self._angles.cos)
+        fits = 2 * steps <= self._most_room and 2 * paulis <= self._shape(self._most_room).walkers
+        return steps * self._groups if fits else math.inf
+
+    def first_effort(self) -> Effort:
+        replicates = 4 if self._groups >= 4 else 8
+        return Effort(_FIRST_GRAIN, replicates, 1, _LEAST_ROOM, 2000.0 * self._groups * replicates)
+
+    def sample(self, effort: Effort, seed: int) -> Steps[Tally]:
+        room = min(_power_of_two(max(effort.room, _LEAST_ROOM)), self._most_room)
+        room = max(room, self._least_room)
+        # A value's error bar needs many independent parts; a gradient has them in its components.
+        blocks = 16 if self._jacobian is None else effort.work / effort.replicates / _TASK_WORK
+        blocks = min(blocks, _MAX_TASKS / effort.replicates)
+        spans = split_evenly(self._groups, blocks)
+        shares = [
+            _Walks(span, (n * effort.repeats, (n + 1) * effort.repeats), effort.grain, room, seed)
+            for span in spans
+            for n in range(effort.replicates)
+        ]
+        means, outcome = yield from self._run(shares, effort.work)
+        largest = self._shape(self._most_room)
+        load = max(2 * outcome["longest"].max() / self._most_room, 1e-9)
+        load = max(load, 2 * outcome["peak"].max() / largest.walkers)
+        strained = bool(outcome["threshold"].max() > effort.grain)
+        return Tally(
+            samples=means.reshape(len(spans), effort.replicates, *means.shape[1:]),
+            unseen=self._unseen(outcome, effort.walks),
+            work=self._work(outcome, effort.walks),
+            room=max(2 * outcome["longest"].max(), 4 * _STEPS_PER_WALKER * outcome["peak"].max()),
+            headroom=min(self._most_room / room, 1 / load) if strained else 0.7 / load,
+            strained=strained,
+        )
+
+    def exhaust(self, max_work: float) -> Steps[Estimate | None]:
+        """The exact result, by a walk with no draws; None if that is past the limits."""
+        room, spent = min(max(_LEAST_ROOM, self._least_room), self._most_room), 0.0
+        spans = split_evenly(self._groups, 4)
+        while True:
+            shares = [_Walks(span, (0, 1), 0.0, room, 0) for span in spans]
+            means, outcome = yield from self._run(shares, room / 4)
+            spent += self._work(outcome, 1)
+            if outcome["threshold"].max() == 0:
+                return Estimate(means.sum(axis=0), np.zeros(self._lanes), spent)
+            if room == self._most_room or spent * 8 > max_work:
+                return None
+            room = min(8 * room, self._most_room)
+
+    def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Array]]:
+        shape = self._shape(shares[0].room)
+        common = self._angles, self._jacobian, shape
+        results = yield [
+            Task(_walk, self._course, (*common, share), work / len(shares), shape.nbytes)
+            for share in shares
+        ]
+        means, outcomes = zip(*results, strict=True)
+        return np.array(means), np.frombuffer(b"".join(outcomes), OUTCOME)
+
+    def _shape(self, room: int) -> Shape:
+        shape = Shape(self._words, _power_of_two(room / _STEPS_PER_WALKER) // 2, 0, self._lanes)
+        if self._jacobian is not None:
+            return shape._replace(steps=room + 8 * len(self._angles.cos))
+        # With no tape, steps cost no memory, and only the population has to fit.
+        while shape.nbytes > self._memory and shape.walkers > self._least_room // 8:
+            shape = shape._replace(walkers=shape.walkers // 2)
+        return shape
+
+    def _unseen(self, outcome: Array, walks: int) -> float:
+        """One more closing walker than was seen, unless the guide expects even less variance."""
+        variance = min(outcome["risk"].sum(), outcome["threshold"].max() ** 2) / walks**2
+        if self._jacobian is None or variance == 0:
+            return float(variance)
+        return float(variance) * self._jacobian.gain / _SMOOTHING
+
+    def _work(self, outcome: Array, walks: int) -> float:
+        counted = outcome["steps"] + 2 * outcome["visits"] + outcome["scans"] / 32
+        # Wide Paulis cost more to copy, and large populations miss the processor's caches.
+        cache_misses = np.clip(np.log2(1 + outcome["peak"] * (3 + self._words) / 2**15) / 2, 0, 3)
+        updates = counted @ (1 + cache_misses) * (0.8 + self._words / 10)
+        passing = walks * self._groups * (50 + len(self._angles.cos) * (2 + self._words) / 64)
+        return float(updates + passing) + 1
+
+
+def _walk(
+    course: Course,
+    angles: Angles,
+    jacobian: Jacobian | None,
+    shape: Shape,
+    share: _Walks,
+    stop: Array,
+) -> tuple[Array, bytes]:
+    """The mean of some walks of some groups, by lane and output; and what they took."""
+    sums = np.zeros((1 if jacobian is None else len(angles.cos) + 1, shape.lanes))
+    outcome = np.zeros(1, OUTCOME)
+    with workspace(shape) as (population, scratch):
+        walk_groups(course, angles, population, scratch, *share, sums, outcome, stop)
+    return outputs_of(sums, jacobian) / (share.walks[1] - share.walks[0]), outcome.tobytes()
+
+
+def _lane_signs(problem: Problem, plan: Plan, batch: Batch) -> Array:
+    """Per Pauli of the course, the lanes whose flipped input bits meet its Z bits an odd time."""
+    flipped = np.flatnonzero(batch.flips)
+    if len(flipped) == 0:
+        return np.zeros(len(plan.z_bits), np.int64)
+    by_qubit = transpose(syndromes(problem.cone.generators[flipped]), word_count(len(flipped)))
+    return transform(plan.z_bits, transform(by_qubit, batch.flips[flipped, None]))[:, 0]
+
+
+def _power_of_two(least: float) -> int:
+    return 1 << max(0, math.ceil(math.log2(least)))

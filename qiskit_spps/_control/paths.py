@@ -1,0 +1,133 @@
+"""Independent paths as a sampler: rounds of paths for each term, split into tasks."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.chain import Jacobian, outputs_of
+from .._kernels.frame import CLIFFORD_TOLERANCE
+from .._kernels.jit import Array
+from .._kernels.paths import COUNTS, Rotations, Trail, sample_terms
+from .problem import Problem, reduce
+from .settings import PathOptions
+from .tally import Effort, Tally
+from .tasks import Shared, Steps, Task, split_evenly
+
+_FIRST_PATHS = 64
+_FEW_CLOSED = 4
+"""Fewer closed paths than this say little of how heavy the next would be."""
+
+
+class Paulis(NamedTuple):
+    """A problem's rotations and terms, on its virtual qubits."""
+
+    generators: Array
+    terms: Array
+    coefficients: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Paulis":
+        reduction = reduce(problem.cone.generators, problem.terms)
+        return cls(reduction.generators, reduction.terms, problem.coefficients[reduction.kept])
+
+
+class Row(NamedTuple):
+    """What one row of parameter values gives the paths."""
+
+    cos: Array
+    sin: Array
+    wanted: Array
+    jacobian: Jacobian | None
+    smoothings: Array
+    """Per term."""
+
+
+class PathSampler:
+    """The paper's sampler for one row. Each term gets paths in proportion to its coefficient."""
+
+    convergence = 0.5
+
+    def __init__(
+        self,
+        problem: Problem,
+        paulis: Shared[Paulis],
+        angles: Array,
+        jacobian: Jacobian | None,
+        smoothings: Array,
+    ) -> None:
+        kept, wanted = problem.cone.rotations, np.zeros(len(problem.cone.rotations))
+        if jacobian is not None:
+            jacobian = jacobian.restrict(kept, np.ones(len(kept)), len(angles))
+            wanted = jacobian.wanted(len(kept))
+        # At a Clifford angle one branch must weigh exactly nothing, for there to be no draw.
+        cos, sin = np.cos(angles[kept]), np.sin(angles[kept])
+        cos[np.abs(cos) < CLIFFORD_TOLERANCE] = sin[np.abs(sin) < CLIFFORD_TOLERANCE] = 0.0
+        self.paulis, self.row = paulis, Row(cos, sin, wanted, jacobian, smoothings)
+        self.path_work = 1 + len(kept) * (2 + paulis.data.generators.shape[1]) / 64
+        self.counts = np.zeros(len(smoothings), COUNTS)
+        """Of the latest round."""
+
+    def first_effort(self) -> Effort:
+        total = np.abs(self.paulis.data.coefficients).sum() * self.path_work + 1
+        paths = min(_FIRST_PATHS, max(4.0, 1e5 / total))
+        return Effort(1 / paths, 8, 1, 0, 8 * paths * total)
+
+    def sample(self, effort: Effort, seed: int) -> Steps[Tally]:
+        weights = np.abs(self.paulis.data.coefficients)
+        samples = np.ceil(weights * effort.repeats / effort.grain).astype(np.int64)
+        spans = split_evenly(len(samples), 128 / effort.replicates)
+        shares = [slice(*span) for span in spans for _ in range(effort.replicates)]
+        seeds = np.random.default_rng(seed).integers(2**63, size=len(shares)).tolist()
+        results = yield [
+            self.task(mean_of_paths, samples[terms].sum(), terms, samples[terms], seed)
+            for terms, seed in zip(shares, seeds, strict=True)
+        ]
+        self.counts = np.zeros(len(samples), COUNTS)
+        for terms, (_, counts) in zip(shares, results, strict=True):
+            add_counts(self.counts[terms], counts)
+        means = np.array([mean for mean, _ in results])
+        return self.tally(means.reshape(len(spans), effort.replicates, *means.shape[1:]))
+
+    def task(self, function: Callable[..., Any], paths: float, *arguments: Any) -> Task:
+        memory = 64 * len(self.row.cos)
+        return Task(function, self.paulis, (self.row, *arguments), paths * self.path_work, memory)
+
+    def tally(self, samples: Array) -> Tally:
+        """The samples, with an allowance for one more closed path than `counts` has seen."""
+        counts, jacobian = self.counts, self.row.jacobian
+        paths, closed = counts["paths"], counts["closed"]
+        with np.errstate(all="ignore"):
+            typical = np.expm1(counts["log_weights"] / paths) ** 2
+            seen = np.where(closed >= _FEW_CLOSED, counts["closed_squares"] / closed, typical)
+            squares = np.fmax(seen, 1.0) * (self.paulis.data.coefficients / paths) ** 2
+        if jacobian is not None:
+            squares = squares * jacobian.gain / np.minimum(self.row.smoothings, 1.0) ** 2
+        unseen = float(np.nan_to_num(squares[counts["draws"] > 0], nan=math.inf).max(initial=0))
+        return Tally(samples, unseen, float(paths.sum()) * self.path_work + 1)
+
+    def next_smoothings(self, options: PathOptions) -> Array:
+        """The paper's adaptive rule: smooth less where closed paths branch often."""
+        if options.adaptive_smoothing is None:
+            return self.row.smoothings
+        closed = self.counts["closed"]
+        branchings = np.maximum(self.counts["closed_branchings"] / np.maximum(closed, 1), 1.0)
+        return np.where(closed > 0, options.adaptive_smoothing / branchings, self.row.smoothings)
+
+
+def add_counts(total: Array, counts: Array) -> None:
+    for name in COUNTS.names or ():
+        total[name] += counts[name]
+
+
+def mean_of_paths(
+    paulis: Paulis, row: Row, terms: slice, samples: Array, seed: int, stop: Array
+) -> tuple[Array, Array]:
+    """The estimate of some terms, by lane and output; and what was seen of each one's paths."""
+    rotations = Rotations(paulis.generators, row.cos, row.sin, row.wanted)
+    sums = np.zeros(1 if row.jacobian is None else len(row.cos) + 1)
+    counts, trail = np.zeros(len(samples), COUNTS), Trail.for_rotations(rotations)
+    chosen = paulis.terms[terms], paulis.coefficients[terms], row.smoothings[terms]
+    sample_terms(rotations, *chosen, samples, seed, trail, sums, counts, stop)
+    return outputs_of(sums[:, None], row.jacobian), counts

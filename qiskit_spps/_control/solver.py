@@ -1,0 +1,141 @@
+"""Answer all the requests of a job."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Array
+from .batches import Batch
+from .hints import Hint, Hints, Turn
+from .memo import Memo
+from .monitor import Monitor
+from .routes import Request, Result, Routes
+from .runner import MemoryGate, Runner
+from .settings import Settings
+
+_MAX_PLANS = 1024
+_MAX_WAVE = 64
+_PLAN_GROWTH = 8
+"""How many times larger than a problem's Paulis its plan can be."""
+
+
+class Answer(NamedTuple):
+    """Per row of a request."""
+
+    means: Array
+    errors: Array
+    converged: Array
+    methods: Array
+    work: Array
+
+    @classmethod
+    def blank(cls, rows: int, outputs: int) -> "Answer":
+        flags, names = np.ones(rows, bool), np.full(rows, "statevector", object)
+        return cls(np.zeros((rows, outputs)), np.zeros(rows), flags, names, np.zeros(rows))
+
+
+class _Item(NamedTuple):
+    request: int
+    routes: Routes
+    batch: Batch
+
+
+class Solver:
+    """Holds what an estimator's jobs share: plans, hints and memory."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._plans: Memo[Hashable, Any] = Memo(settings.cache_memory, _MAX_PLANS)
+        self._gate = MemoryGate(settings.task_memory)
+        self.hints = Hints()
+
+    def prepare(self, requests: list[Request], seed: int) -> Callable[[Monitor], list[Answer]]:
+        """Take the job's place in line, and return the function that runs it. It must be called."""
+        keys = dict.fromkeys(request.key for request in requests)
+        turns = {key: self.hints.take_turn(key) for key in keys}
+
+        def run(monitor: Monitor) -> list[Answer]:
+            try:
+                return self._solve(requests, seed, turns, monitor)
+            finally:
+                for turn in turns.values():
+                    turn.end()
+
+        return run
+
+    def project(self, request: Request, monitor: Monitor) -> tuple[str, float]:
+        """The method that a request of one row would take, and a forecast of its work."""
+        routes = Routes(request, self._settings, self._plans)
+        runner = Runner(self._settings, self._gate, monitor)
+        return runner.complete([routes.project(routes.batches()[0])])[0]
+
+    def check_size(self, request: Request) -> None:
+        """Refuse a problem whose plan alone would not fit in memory."""
+        if (needed := _PLAN_GROWTH * request.problem.nbytes) > self._settings.max_memory:
+            raise ValueError(
+                f"This circuit and observable need about {needed:,} bytes before any sampling, "
+                "which is past max_memory. Raise max_memory, or use a smaller problem."
+            )
+
+    def _solve(
+        self, requests: list[Request], seed: int, turns: dict[Hashable, Turn], monitor: Monitor
+    ) -> list[Answer]:
+        answers = [Answer.blank(len(request.angles), request.outputs) for request in requests]
+        runner = Runner(self._settings, self._gate, monitor)
+        for wave in self._waves(requests, monitor):
+            computations = []
+            for index, routes, batch in wave:
+                turn = turns[requests[index].key]
+                hint = Hint() if routes.is_dense else turn.read(monitor.check)
+                computations.append(routes.answer(batch, hint, [seed, index, int(batch.rows[0])]))
+            for (index, _, batch), result in zip(wave, runner.complete(computations), strict=True):
+                _enter(answers[index], requests[index], batch.rows, result)
+                if result.hint is not None:
+                    turns[requests[index].key].write(result.hint)
+        return answers
+
+    def _waves(self, requests: list[Request], monitor: Monitor) -> Iterator[list[_Item]]:
+        """Batches to work on together: enough to keep many cores busy, few enough to fit."""
+        wave: list[_Item] = []
+        held = 0
+        for index, request in enumerate(requests):
+            monitor.check()
+            if len(request.angles) == 0 or request.outputs == 0:
+                continue
+            routes = Routes(request, self._settings, self._plans)
+            for batch in routes.batches():
+                wave.append(_Item(index, routes, batch))
+                held += _PLAN_GROWTH * request.problem.nbytes
+                held += 2048 * len(batch.rows) * request.outputs  # a round's samples
+                if len(wave) == _MAX_WAVE or held > self._settings.cache_memory:
+                    yield wave
+                    wave, held = [], 0
+        yield wave
+
+
+def _enter(answer: Answer, request: Request, rows: Array, result: Result) -> None:
+    """Write a result into its rows, in the observable's own units."""
+    problem, (means, errors, work, converged) = request.problem, result.estimate
+    if not converged:
+        # An error bar wider than the range of possible results carries no information.
+        bounds = _bounds(request, rows)
+        useless = errors > np.sqrt(np.square(bounds).mean(axis=1))
+        clipped = np.clip(np.nan_to_num(means), -bounds, bounds)
+        means = np.where(useless[:, None], clipped, means)
+        errors = np.where(useless, math.inf, errors)
+    offset = problem.offset if request.jacobian is None else 0.0
+    answer.means[rows] = offset + problem.scale * means
+    answer.errors[rows] = problem.scale * errors
+    answer.converged[rows], answer.methods[rows] = converged, result.method
+    answer.work[rows] = work / len(rows)
+
+
+def _bounds(request: Request, rows: Array) -> Array:
+    """The largest that each output can be, by row."""
+    norm, jacobian = np.abs(request.problem.coefficients).sum(), request.jacobian
+    if jacobian is None:
+        return np.full((len(rows), 1), norm)
+    slopes = np.abs(jacobian.values[rows])
+    return norm * np.array([np.bincount(jacobian.outputs, row, jacobian.size) for row in slopes])
