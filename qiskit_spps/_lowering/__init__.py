@@ -1,0 +1,1 @@
+"""From Qiskit's circuits, parameters and observables to plain arrays."""
