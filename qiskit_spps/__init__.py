@@ -1,10 +1,14 @@
 """A Qiskit Estimator and gradient that simulate wide circuits by sampling Pauli paths."""
 
+from typing import TYPE_CHECKING
+
 from ._control.settings import PathOptions
 from ._difficulty import Difficulty, assess
 from ._estimator import SPPSEstimator
-from ._gradient import SPPSEstimatorGradient
 from ._warnings import PrecisionWarning
+
+if TYPE_CHECKING:
+    from ._gradient import SPPSEstimatorGradient
 
 __version__ = "0.1.0"
 
@@ -17,6 +21,15 @@ __all__ = [
     "assess",
 ]
 
-# Pickles store a class's module, and the private modules are free to move.
-for _public in (Difficulty, PathOptions, PrecisionWarning, SPPSEstimator, SPPSEstimatorGradient):
-    _public.__module__ = __name__
+
+def __getattr__(name: str) -> type:
+    # qiskit-algorithms takes half a second to import, and only the gradient needs it.
+    if name == "SPPSEstimatorGradient":
+        from ._gradient import SPPSEstimatorGradient  # noqa: PLC0415
+
+        return SPPSEstimatorGradient
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -94,21 +94,22 @@ class Search:
 
     def _cross_check(self, forecast: Forecast) -> Steps[Estimate | None]:
         """Keep each half if the other passes. Returns None if neither does."""
-        precision, (first, second) = self._goal.precision, forecast.tally.halves()
+        precision, tally = self._goal.precision, forecast.tally
+        first, second = tally.halves(forecast.effort.calibration)
         kept = [
             half
             for half, judge in ((first, second), (second, first))
-            if judge.error <= _PASS_MARK * math.sqrt(2) * precision
+            if judge.errors.max() <= _PASS_MARK * math.sqrt(2) * precision
         ]
         if not kept:
             return None
-        estimate = forecast.tally.estimate(self.spent)
+        estimate = tally.estimate(self.spent)
         if len(kept) == 1:
             # The half that failed stays, rare paths and all; the one that passed is drawn again.
             fresh = yield from self._sample(forecast.within(self._goal.max_work - self.spent))
-            old, new = kept[0].estimate(0), fresh.estimate(0)
-            means, errors = (old.means + new.means) / 2, np.hypot(old.errors, new.errors) / 2
-            estimate = Estimate(means, errors, self.spent)
+            old_errors = np.maximum(kept[0].errors, math.sqrt(2) * tally.errors)
+            means = (kept[0].means + fresh.estimate(0).means) / 2
+            estimate = Estimate(means, np.hypot(old_errors, fresh.errors) / 2, self.spent)
         return estimate._replace(converged=bool(estimate.errors.max() <= _CONVERGED * precision))
 
     def _best_effort(self, forecast: Forecast) -> Steps[Estimate]:

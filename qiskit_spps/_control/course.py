@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.bits import unit_vectors
 from .._kernels.course import Course
 from .._kernels.frame import Frame
-from .._kernels.guide import Ways
+from .._kernels.guide import FIRST_ROTATION, NO_ROTATION, UNKNOWN, Ways
 from .._kernels.jit import Array
 from .._kernels.linear import Basis, first_basis, transform, transpose
 from .problem import Problem, reduce, syndromes
 from .tasks import Shared
 
-_QUBITS_PER_GROUP = 12
+_QUBITS_PER_GROUP = 24
 """Terms merge best with their neighbours, and small populations stay in the processor's cache."""
 _MAX_GROUP = 4096
 _MIN_EPOCH = 16
@@ -70,18 +69,26 @@ def lay_out(problem: Problem, turns: Array) -> Plan:
     order, groups = _neighbourhoods(entering, rank)
     kept = reduction.kept[order]
     real = np.vstack([generators, terms[kept]])
+    hashes = _hashes(real)
+    lookups = [_lookup(hashes, latest) for latest, _ in ways]
+    chain = np.where(earlier < 0, NO_ROTATION, earlier + FIRST_ROTATION)
+    chain[~syndromes(virtual).any(axis=1)] = UNKNOWN
     course = Course(
         np.vstack([written, entering[order]]),
-        _hashes(real),
+        hashes,
+        _spans(written),
         coefficients[kept],
         groups,
         np.array(bounds),
         *_changes_of_basis(bases, words),
         forced,
         checks,
+        np.concatenate(lookups),
+        np.cumsum([0, *map(len, lookups)]),
+        np.concatenate([[NO_ROTATION, UNKNOWN], chain]).astype(np.uint32),
     )
     starts = np.cumsum([0] + [len(latest) for latest, _ in ways])
-    guide = Ways(starts, *(np.concatenate(part) for part in zip(*ways, strict=True)), earlier)
+    guide = Ways(starts, *(np.concatenate(part) for part in zip(*ways, strict=True)))
     return Plan(Shared(course), guide, signs, real[:, real.shape[1] // 2 :].copy())
 
 
@@ -115,14 +122,21 @@ def _epochs(
         latest, end = np.sort(np.concatenate([latest[latest < start], twins]))[::-1], start
 
 
-def _changes_of_basis(bases: list[Basis], words: int) -> tuple[Array, Array]:
+def _changes_of_basis(bases: list[Basis], words: int) -> tuple[Array, Array, Array]:
     """For X bits and for Z bits, the matrix that leads into each epoch from the one before."""
     x_maps, z_maps = np.zeros((2, len(bases), 64 * words, words), np.int64)
-    x_maps[0] = z_maps[0] = unit_vectors(words)
+    rebased = np.zeros(len(bases), np.bool_)
     for epoch, (old, new) in enumerate(itertools.pairwise(bases), start=1):
         x_maps[epoch, : len(old.vectors)] = transform(old.vectors, new.x_map)
         z_maps[epoch] = transpose(transform(new.vectors, old.x_map), words)
-    return x_maps, z_maps
+        rebased[epoch] = not np.array_equal(old.vectors, new.vectors)
+    return x_maps, z_maps, rebased
+
+
+def _spans(paulis: Array) -> Array:
+    used = np.bitwise_or(*np.hsplit(paulis, 2)) != 0
+    ends = used.shape[1] - used[:, ::-1].argmax(axis=1)
+    return np.column_stack([used.argmax(axis=1), ends]).astype(np.uint32)
 
 
 def _neighbourhoods(terms: Array, rank: int) -> tuple[Array, Array]:
@@ -139,6 +153,16 @@ def _neighbourhoods(terms: Array, rank: int) -> tuple[Array, Array]:
 
 
 def _hashes(paulis: Array) -> Array:
-    """A random linear hash, so that hash(GP) = hash(G) xor hash(P)."""
+    """A random linear hash, so that hash(GP) = hash(G) xor hash(P). Z bits spare its top half."""
     keys = np.random.PCG64(0).random_raw((64 * paulis.shape[1], 1)).view(np.int64)
+    keys[len(keys) // 2 :] &= 2**32 - 1
     return transform(paulis, keys)[:, 0]
+
+
+def _lookup(hashes: Array, rotations: Array) -> Array:
+    """A table from a syndrome's hash to the one of these rotations that has it."""
+    table = np.full(1 << (16 * len(rotations)).bit_length(), NO_ROTATION, np.uint32)
+    slots = (hashes[rotations] >> 32) & (len(table) - 1)
+    table[slots] = rotations + FIRST_ROTATION
+    table[slots[table[slots] != rotations + FIRST_ROTATION]] = table[0] = UNKNOWN
+    return table

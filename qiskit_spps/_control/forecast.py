@@ -10,6 +10,8 @@ _MAX_GROWTH = 8.0
 _COARSEST_GRAIN = 0.25
 _FREEDOM = 16
 """The degrees of freedom at which three standard errors cover 99%."""
+_GRADIENT_FREEDOM = 10
+"""A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
 _SPARE_ROOM = 3
 
@@ -30,7 +32,7 @@ class Forecast:
         earlier: "Forecast | None",
     ) -> None:
         self.tally = tally
-        self._effort, self._precision, self._convergence = effort, precision, convergence
+        self.effort, self._precision, self._convergence = effort, precision, convergence
         self._earlier = earlier
 
     def next_round(self) -> tuple[Effort, bool]:
@@ -53,7 +55,7 @@ class Forecast:
         return self._grown(math.sqrt(growth) if growth < 1 else min(growth, _MAX_GROWTH))
 
     def same_again(self) -> Effort:
-        return self._effort._replace(work=self.tally.work)
+        return self.effort._replace(work=self.tally.work)
 
     @cached_property
     def work(self) -> float:
@@ -69,16 +71,25 @@ class Forecast:
 
     @cached_property
     def _replicates(self) -> int:
-        pairs = math.ceil((1 + _FREEDOM / self.tally.sources) / 2)
-        return min(max(2 * pairs, 4), _FREEDOM)
+        freedom = _FREEDOM if self.tally.samples.shape[3] == 1 else _GRADIENT_FREEDOM
+        pairs = math.ceil((1 + freedom / self.tally.sources) / 2)
+        return min(2 * max(pairs, 1 if self._calibration < math.inf else 2), _FREEDOM)
+
+    @cached_property
+    def _calibration(self) -> float:
+        """Infinite unless the sampler measures risk, and did so on a grain that it could keep."""
+        risks = self.tally.risks
+        if self.tally.strained or not sum(risks) > 0:
+            return math.inf
+        return self.tally.error**2 * len(risks) ** 2 / sum(risks)
 
     @property
     def _walk_error(self) -> float:
-        return self.tally.error * math.sqrt(self._effort.walks)
+        return self.tally.error * math.sqrt(self.effort.walks)
 
     @property
     def _walk_work(self) -> float:
-        return self.tally.work / self._effort.walks
+        return self.tally.work / self.effort.walks
 
     @property
     def _base_work(self) -> float:
@@ -95,12 +106,13 @@ class Forecast:
         return headroom * (excess / headroom**power) ** 2
 
     def _grown(self, growth: float) -> Effort:
-        tally, grain = self.tally, self._effort.grain
+        tally, grain = self.tally, self.effort.grain
         finer = max(min(growth, max(tally.headroom, 1.0)), 0.25, grain / _COARSEST_GRAIN)
         walks = math.ceil(self._replicates * max(1.0, growth / finer))
         replicates = min(walks + walks % 2, _MAX_REPLICATES)
         repeats = math.ceil(walks / replicates)
         work = self._walk_work * finer * replicates * repeats
         if tally.strained:  # it was room that set the grain, so room is what must grow
-            return Effort(grain, replicates, repeats, self._effort.room * finer, work)
-        return Effort(grain / finer, replicates, repeats, _SPARE_ROOM * tally.room * finer, work)
+            return Effort(grain, replicates, repeats, self.effort.room * finer, work)
+        room, calibration = _SPARE_ROOM * tally.room * finer, self._calibration
+        return Effort(grain / finer, replicates, repeats, room, work, calibration)

@@ -1,14 +1,15 @@
 """The guided walk as a sampler: rounds of walks, split into tasks."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.bits import word_count
 from .._kernels.chain import Jacobian, outputs_of
-from .._kernels.course import OUTCOME, Angles, Course
-from .._kernels.guide import guide_factors
+from .._kernels.course import Angles, Course, Outcome
+from .._kernels.guide import build_guide
 from .._kernels.jit import Array
 from .._kernels.linear import transform, transpose
 from .._kernels.walk import walk_groups
@@ -19,7 +20,7 @@ from .tally import Effort, Estimate, Tally
 from .tasks import Steps, Task, split_evenly
 from .workspace import Shape, workspace
 
-_SMOOTHING = 0.05
+_SMOOTHING = 0.02
 """λ: how much a branch's derivative counts beside its value."""
 _FIRST_GRAIN = 0.1
 _LEAST_ROOM = 2**16
@@ -61,8 +62,7 @@ class GuidedSampler:
             np.sin(batch.rests) * plan.signs,
             wanted,
             _lane_signs(problem, plan, batch),
-            guide_factors(plan.ways, batch.rests, wanted, smoothing),
-            smoothing,
+            build_guide(plan.ways, course.earlier, batch.rests, wanted, smoothing),
         )
         self._groups, self._words = len(course.groups) - 1, course.checks.shape[1]
         entering = int(np.diff(course.groups).max(initial=0))
@@ -96,18 +96,29 @@ class GuidedSampler:
             for span in spans
             for n in range(effort.replicates)
         ]
-        means, outcome = yield from self._run(shares, effort.work)
-        largest = self._shape(self._most_room)
-        load = max(2 * outcome["longest"].max() / self._most_room, 1e-9)
-        load = max(load, 2 * outcome["peak"].max() / largest.walkers)
-        strained = bool(outcome["threshold"].max() > effort.grain)
+        means, outcomes = yield from self._run(shares, effort.work)
+        largest = Outcome(*map(max, zip(*outcomes, strict=True)))
+        load = max(
+            2 * largest.longest / self._most_room,
+            2 * (largest.peak + 1) / self._shape(self._most_room).walkers,
+        )
+        strained = largest.threshold > effort.grain
+        risks = tuple(
+            sum(outcome.risk for outcome in outcomes[n :: effort.replicates]) / effort.repeats**2
+            for n in range(effort.replicates)
+        )
+        # Allow for one more closing walker than was seen, unless the guide expects even less.
+        unseen = min(sum(risks), (largest.threshold / effort.repeats) ** 2) / effort.replicates**2
+        if unseen and self._jacobian is not None:
+            unseen *= self._jacobian.gain / _SMOOTHING
         return Tally(
             samples=means.reshape(len(spans), effort.replicates, *means.shape[1:]),
-            unseen=self._unseen(outcome, effort.walks),
-            work=self._work(outcome, effort.walks),
-            room=max(2 * outcome["longest"].max(), 4 * _STEPS_PER_WALKER * outcome["peak"].max()),
+            unseen=unseen,
+            work=self._work(outcomes, effort.walks),
+            room=max(2 * largest.longest, 4 * _STEPS_PER_WALKER * largest.peak),
             headroom=min(self._most_room / room, 1 / load) if strained else 0.7 / load,
             strained=strained,
+            risks=risks,
         )
 
     def exhaust(self, max_work: float) -> Steps[Estimate | None]:
@@ -116,15 +127,15 @@ class GuidedSampler:
         spans = split_evenly(self._groups, 4)
         while True:
             shares = [_Walks(span, (0, 1), 0.0, room, 0) for span in spans]
-            means, outcome = yield from self._run(shares, room / 4)
-            spent += self._work(outcome, 1)
-            if outcome["threshold"].max() == 0:
+            means, outcomes = yield from self._run(shares, room / 4)
+            spent += self._work(outcomes, 1)
+            if all(outcome.threshold == 0 for outcome in outcomes):
                 return Estimate(means.sum(axis=0), np.zeros(self._lanes), spent)
             if room == self._most_room or spent * 8 > max_work:
                 return None
             room = min(8 * room, self._most_room)
 
-    def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Array]]:
+    def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Sequence[Outcome]]]:
         shape = self._shape(shares[0].room)
         common = self._angles, self._jacobian, shape
         results = yield [
@@ -132,7 +143,7 @@ class GuidedSampler:
             for share in shares
         ]
         means, outcomes = zip(*results, strict=True)
-        return np.array(means), np.frombuffer(b"".join(outcomes), OUTCOME)
+        return np.array(means), outcomes
 
     def _shape(self, room: int) -> Shape:
         shape = Shape(self._words, _power_of_two(room / _STEPS_PER_WALKER) // 2, 0, self._lanes)
@@ -143,20 +154,14 @@ class GuidedSampler:
             shape = shape._replace(walkers=shape.walkers // 2)
         return shape
 
-    def _unseen(self, outcome: Array, walks: int) -> float:
-        """One more closing walker than was seen, unless the guide expects even less variance."""
-        variance = min(outcome["risk"].sum(), outcome["threshold"].max() ** 2) / walks**2
-        if self._jacobian is None or variance == 0:
-            return float(variance)
-        return float(variance) * self._jacobian.gain / _SMOOTHING
-
-    def _work(self, outcome: Array, walks: int) -> float:
-        counted = outcome["steps"] + 2 * outcome["visits"] + outcome["scans"] / 32
-        # Wide Paulis cost more to copy, and large populations miss the processor's caches.
-        cache_misses = np.clip(np.log2(1 + outcome["peak"] * (3 + self._words) / 2**15) / 2, 0, 3)
-        updates = counted @ (1 + cache_misses) * (0.8 + self._words / 10)
-        passing = walks * self._groups * (50 + len(self._angles.cos) * (2 + self._words) / 64)
-        return float(updates + passing) + 1
+    def _work(self, outcomes: Sequence[Outcome], walks: int) -> float:
+        work = 1 + walks * self._groups * (50 + len(self._angles.cos) / 10)
+        for outcome in outcomes:
+            counted = outcome.steps + outcome.visits * (1 + self._words / 8) + outcome.scans / 32
+            # A population that has outgrown the processor's caches is slower to update.
+            overflow = math.log2(1 + outcome.peak * (3 + self._words) / 2**17)
+            work += counted * (0.8 + self._words / 64) * (1 + min(overflow / 3, 2))
+        return work
 
 
 def _walk(
@@ -166,13 +171,12 @@ def _walk(
     shape: Shape,
     share: _Walks,
     stop: Array,
-) -> tuple[Array, bytes]:
+) -> tuple[Array, Outcome]:
     """The mean of some walks of some groups, by lane and output; and what they took."""
     sums = np.zeros((1 if jacobian is None else len(angles.cos) + 1, shape.lanes))
-    outcome = np.zeros(1, OUTCOME)
     with workspace(shape) as (population, scratch):
-        walk_groups(course, angles, population, scratch, *share, sums, outcome, stop)
-    return outputs_of(sums, jacobian) / (share.walks[1] - share.walks[0]), outcome.tobytes()
+        outcome = Outcome(*walk_groups(course, angles, population, scratch, *share, sums, stop))
+    return outputs_of(sums, jacobian) / (share.walks[1] - share.walks[0]), outcome
 
 
 def _lane_signs(problem: Problem, plan: Plan, batch: Batch) -> Array:

@@ -11,7 +11,6 @@ from .._kernels.frame import CLIFFORD_TOLERANCE
 from .._kernels.jit import Array
 from .._kernels.paths import COUNTS, Rotations, Trail, sample_terms
 from .problem import Problem, reduce
-from .settings import PathOptions
 from .tally import Effort, Tally
 from .tasks import Shared, Steps, Task, split_evenly
 
@@ -65,7 +64,8 @@ class PathSampler:
         cos, sin = np.cos(angles[kept]), np.sin(angles[kept])
         cos[np.abs(cos) < CLIFFORD_TOLERANCE] = sin[np.abs(sin) < CLIFFORD_TOLERANCE] = 0.0
         self.paulis, self.row = paulis, Row(cos, sin, wanted, jacobian, smoothings)
-        self.path_work = 1 + len(kept) * (2 + paulis.data.generators.shape[1]) / 64
+        self.path_work = 1 + len(kept) * (6 + paulis.data.generators.shape[1]) / 100
+        """What it takes to pass every rotation; branching comes on top."""
         self.counts = np.zeros(len(smoothings), COUNTS)
         """Of the latest round."""
 
@@ -105,15 +105,17 @@ class PathSampler:
         if jacobian is not None:
             squares = squares * jacobian.gain / np.minimum(self.row.smoothings, 1.0) ** 2
         unseen = float(np.nan_to_num(squares[counts["draws"] > 0], nan=math.inf).max(initial=0))
-        return Tally(samples, unseen, float(paths.sum()) * self.path_work + 1)
+        return Tally(
+            samples, unseen, float(paths.sum() * self.path_work + counts["draws"].sum() / 3) + 1
+        )
 
-    def next_smoothings(self, options: PathOptions) -> Array:
-        """The paper's adaptive rule: smooth less where closed paths branch often."""
-        if options.adaptive_smoothing is None:
-            return self.row.smoothings
-        closed = self.counts["closed"]
-        branchings = np.maximum(self.counts["closed_branchings"] / np.maximum(closed, 1), 1.0)
-        return np.where(closed > 0, options.adaptive_smoothing / branchings, self.row.smoothings)
+    def adapt_smoothing(self, scale: float | None) -> None:
+        """The paper's adaptive rule: smooth less where the closed paths branched often."""
+        if scale is not None:
+            closed = self.counts["closed"]
+            branchings = np.maximum(self.counts["closed_branchings"] / np.maximum(closed, 1), 1.0)
+            smoothings = np.where(closed > 0, scale / branchings, self.row.smoothings)
+            self.row = self.row._replace(smoothings=smoothings)
 
 
 def add_counts(total: Array, counts: Array) -> None:

@@ -141,13 +141,18 @@ class Routes:
                 )
             estimate = tally.estimate(tally.work)
         elif options.stopping == "precision":
+            if hint.smoothings is None and self._request.jacobian is not None:
+                # A smoothing that does not suit the depth would make the pilots useless.
+                yield from sampler.sample(sampler.first_effort(), int(rng.integers(2**63)))
+                sampler.adapt_smoothing(options.adaptive_smoothing)
             estimate = yield from search.estimate(hint.effort)
         else:
             estimate = yield from double_until_agreed(
                 sampler, options, self._precision, self._problem.scale, max_work, rng
             )
         assert estimate is not None  # there is no exact route to give way to
-        return Result(estimate, "paths", Hint(search.hint, sampler.next_smoothings(options)))
+        sampler.adapt_smoothing(options.adaptive_smoothing)
+        return Result(estimate, "paths", Hint(search.hint, sampler.row.smoothings))
 
     def _goal(self, exact_work: float) -> Goal:
         return Goal(self._precision, self._settings.max_work, exact_work)

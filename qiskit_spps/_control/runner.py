@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .monitor import Monitor
 from .remote import run_remotely
 from .settings import Settings
@@ -57,7 +59,8 @@ class Runner:
             for index, reply in replies.items():
                 self.monitor.check()
                 try:
-                    requests[index] = computations[index].send(reply)
+                    with np.errstate(over="ignore", invalid="ignore"):  # hopeless runs overflow
+                        requests[index] = computations[index].send(reply)
                 except StopIteration as finished:
                     results[index] = finished.value
             outcomes = iter(self._run([task for tasks in requests.values() for task in tasks]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from .tally import Estimate
 from .tasks import Shared, Steps, Task, split_evenly
 
 _MAX_QUBITS = 34
-_AMPLITUDES_PER_WORK = 40
+_AMPLITUDES_PER_WORK = 64
 """Updated in the time of one pair update."""
-_GRADIENT_COST = 3.5
+_GRADIENT_COST = 3
 _PLANNING_WORK = 2_000
 """What it takes to find one term's light cone and lay out its register."""
 _TASK_WORK = 50_000
@@ -120,7 +120,7 @@ def _registers(problem: Problem, parts: list[_Part]) -> Registers:
         terms.append(reduction.terms)
         coefficients.append(problem.coefficients[part.terms][reduction.kept])
         steps = np.arange(len(part.rotations))
-        sizes.append(1 << np.searchsorted(reduction.basis.chosen, steps, side="right"))
+        sizes.append(_rows(np.searchsorted(reduction.basis.chosen, steps, side="right")))
     return Registers(
         _starts(generators),
         np.concatenate(generators),
@@ -130,6 +130,11 @@ def _registers(problem: Problem, parts: list[_Part]) -> Registers:
         np.concatenate(terms),
         np.concatenate(coefficients),
     )
+
+
+def _rows(qubits: Any) -> Any:
+    """A row of the kernel's state holds four amplitudes."""
+    return 1 << np.maximum(qubits - 2, 0)
 
 
 def _starts(pieces: Iterable[Array]) -> Array:
@@ -144,7 +149,10 @@ def _evolve(
     span: tuple[int, int],
     stop: Array,
 ) -> Array:
-    state, costate = np.empty((2, max(1 << qubits, 8)), complex)
+    # Rows that start on a cache line move faster.
+    buffer = np.empty(16 * _rows(qubits) + 8)
+    start = -buffer.ctypes.data // 8 % 8
+    state, costate = buffer[start : start + len(buffer) - 8].reshape(2, -1, 8)
     cos, sin = np.cos(angles / 2, order="C"), np.sin(angles / 2, order="C")
     sums = np.zeros((len(angles), 1 if jacobian is None else angles.shape[1] + 1))
     for row in range(len(angles)):

@@ -1,7 +1,7 @@
 """What a round of sampling is told to do, and what it finds."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -24,6 +24,8 @@ class Effort(NamedTuple):
     """The steps that one walk may take."""
     work: float
     """A forecast."""
+    calibration: float = math.inf
+    """The variance per unit of risk, as last measured."""
 
     @property
     def walks(self) -> int:
@@ -56,44 +58,57 @@ class Tally:
     """By what factor a walk can grow before it meets the memory limit."""
     strained: bool = False
     """Whether any walk ran short of room, and coarsened its grain."""
+    risks: tuple[float, ...] = ()
+    """Per replicate, a figure that rises and falls with its variance, if the sampler has one."""
 
     @cached_property
     def _variances(self) -> Array:
         """Of each block's mean."""
-        with np.errstate(all="ignore"):
-            return self.samples.var(axis=1, ddof=1) / self.samples.shape[1]
+        count = self.samples.shape[1]
+        deviations = self.samples - self._means[:, None]
+        return np.einsum("brlo,brlo->blo", deviations, deviations) / (count * (count - 1))
+
+    @cached_property
+    def _means(self) -> Array:
+        """Of each block."""
+        return self.samples.sum(axis=1) / self.samples.shape[1]
 
     @cached_property
     def errors(self) -> Array:
         if self.unseen == 0:
             return np.zeros(self.samples.shape[2])
-        variances = self._variances.sum(axis=0).mean(axis=1) + self.unseen
-        return np.sqrt(np.where(np.isnan(variances), np.inf, variances))
+        variances = self._variances.sum(axis=(0, 2)) / self.samples.shape[3] + self.unseen
+        return np.sqrt(np.fmin(variances, math.inf))  # an overflow leaves NaN
 
-    @property
+    @cached_property
     def error(self) -> float:
         return float(self.errors.max())
 
-    @property
+    @cached_property
     def sources(self) -> float:
         """About how many independent parts share the variance (Welch and Satterthwaite)."""
-        variances = self._variances[:, 0]
-        if not 0 < (largest := variances.max()) < math.inf:
+        variances, freedom = self._variances[:, 0].ravel(), self.samples.shape[1] - 1
+        if not 1e-150 < (total := float(variances.sum())) < 1e150:
             return 1.0
-        shares = variances / largest
-        parts = shares.sum() ** 2 / np.square(shares).sum()
+        # The scatter of the variances themselves would make them look fewer.
+        parts = (total**2 / float(variances @ variances) * (freedom + 2) - 2) / freedom
         # One path feeds several components of a gradient, so they are not all independent.
-        return max(1.0, parts / min(4, variances.shape[1]))
+        return max(1.0, parts / min(4, self.samples.shape[3]))
 
-    def halves(self) -> list["Tally"]:
-        """Two independent tallies, whose means average to this one's."""
-        parts = np.split(self.samples, 2, axis=1)
-        return [replace(self, samples=part, unseen=2 * self.unseen) for part in parts]
+    def halves(self, calibration: float) -> list[Estimate]:
+        """Two independent estimates, whose means average to this one's."""
+        middle = self.samples.shape[1] // 2
+        parts = self.samples[:, :middle], self.samples[:, middle:]
+        if middle > 1:
+            return [Tally(part, 2 * self.unseen, 0).estimate(0) for part in parts]
+        # One replicate has no spread to measure, so its error is read from its risk.
+        return [
+            Estimate(part.sum(axis=(0, 1)), np.full(part.shape[2], (calibration * risk) ** 0.5), 0)
+            for part, risk in zip(parts, self.risks, strict=True)
+        ]
 
     def estimate(self, work: float, converged: bool = True) -> Estimate:
-        with np.errstate(all="ignore"):
-            means = self.samples.sum(axis=0).mean(axis=0)
-        return Estimate(means, self.errors, work, converged)
+        return Estimate(self._means.sum(axis=0), self.errors, work, converged)
 
 
 class Sampler(Protocol):

@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        per_walker = WALKER.itemsize + 32 * self.words + 17
+        per_walker = WALKER.itemsize + 32 * self.words + 33
         adjoints = 8 * self.lanes * (self.steps + self.walkers) if self.steps else 0
         return self.walkers * per_walker + self.steps * STEP.itemsize + adjoints
 
@@ -61,7 +61,6 @@ def _allocate(shape: Shape) -> tuple[Population, Scratch]:
         census=np.zeros(1, CENSUS),
         walkers=np.empty(shape.walkers, WALKER),
         paulis=words(shape.walkers, width),
-        table=np.empty(4 * shape.walkers, np.int32),
         columns=words(blocks, 64 * width),
         alive=words(blocks),
         support=words(width),
@@ -69,10 +68,14 @@ def _allocate(shape: Shape) -> tuple[Population, Scratch]:
     scratch = Scratch(
         tape=np.empty(shape.steps, STEP),
         adjoints=np.empty((shape.steps + shape.walkers if shape.steps else 0, shape.lanes)),
-        pending=words(blocks),
+        active=np.empty(shape.walkers, np.uint32),
+        table=np.zeros(2 * shape.walkers, np.int64),
         overlaps=words(blocks),
-        bits=words(64 * width),
-        rotation_bits=words(64 * width),
+        must_branch=words(blocks),
+        survivors=np.empty(shape.walkers, np.uint32),
+        weights=np.empty(shape.walkers),
+        bits=np.empty(64 * width, np.uint32),
+        x_bits=np.empty(64 * width, np.uint32),
         stream=np.empty(1, np.uint64),
     )
     return population, scratch

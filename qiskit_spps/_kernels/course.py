@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
+from .guide import Guide
 from .jit import Array
 
 
@@ -17,6 +16,8 @@ class Course(NamedTuple):
     paulis: Array
     """Each in the basis of its epoch; the terms in the first."""
     hashes: Array
+    spans: Array
+    """Per rotation, the range of words in which it has any X or Z bit."""
     coefficients: Array
     groups: Array
     """Where each group of neighbouring terms begins."""
@@ -25,10 +26,17 @@ class Course(NamedTuple):
     x_maps: Array
     """Per epoch, the matrix that brings a syndrome from the last basis to its own."""
     z_maps: Array
+    rebased: Array
+    """Per epoch, whether its basis differs from the last."""
     forced: Array
     """For a rotation whose syndrome no earlier ones can make, its row in `checks`; else -1."""
     checks: Array
     """A walker with odd parity on these bits must take the rotation's sine branch to close."""
+    lookups: Array
+    """Per epoch, a table from a syndrome's hash to the latest rotation left that has it."""
+    lookup_starts: Array
+    earlier: Array
+    """For each entry of those tables, the rotation before it with the same syndrome."""
 
 
 class Angles(NamedTuple):
@@ -40,32 +48,37 @@ class Angles(NamedTuple):
     """1 where the rotation's derivative is wanted, else 0."""
     signs: Array
     """Per Pauli, the lanes whose input state negates it."""
-    guide: Array
-    smoothing: float
-    """λ: 0 for values."""
+    guide: Guide
 
 
 class Scratch(NamedTuple):
     tape: Array
     """Empty when no derivative is wanted."""
     adjoints: Array
-    pending: Array
-    """One bit per walker that the current rotation has yet to update."""
+    active: Array
+    """The walkers that anticommute with the current rotation."""
+    table: Array
     overlaps: Array
     """One bit per walker: its syndrome's overlap with the current rotation's Z bits."""
+    must_branch: Array
+    """One bit per walker, at a forced rotation."""
+    survivors: Array
+    weights: Array
     bits: Array
-    rotation_bits: Array
+    x_bits: Array
     stream: Array
 
 
-OUTCOME = np.dtype(
-    [
-        ("steps", np.int64),
-        ("visits", np.int64),
-        ("scans", np.int64),
-        ("longest", np.int64),  # the most steps of any one walk
-        ("peak", np.int64),  # the most walkers at once
-        ("threshold", np.float64),  # the highest that τ rose
-        ("risk", np.float64),
-    ]
-)
+class Outcome(NamedTuple):
+    """What some walks took."""
+
+    steps: float
+    visits: float
+    scans: float
+    risk: float
+    longest: float
+    """The most steps of any one walk."""
+    peak: float
+    """The most walkers at once."""
+    threshold: float
+    """The highest that τ rose."""

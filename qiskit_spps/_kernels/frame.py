@@ -34,7 +34,7 @@ class Frame:
     def push(self, paulis: Array, turns: Array) -> tuple[Array, Array]:
         """Each Pauli's image and sign, with `turns` quarter turns about it added to the frame."""
         images, signs = np.empty_like(paulis), np.empty(len(paulis))
-        scratch = np.empty(len(self.images), np.int64)
+        scratch = np.empty(len(self.images), np.uint32)
         _push(self.images, self.phases, paulis, turns, images, signs, scratch)
         return images, signs
 

@@ -1,7 +1,12 @@
-"""The guide: an estimate of the squared expectation that a walker can still reach.
+"""The guide q: an estimate of the squared expectation that a walker can still reach.
 
-It is a product over the bits of the walker's syndrome, written in the epoch's basis, and it
-never underrates the best single way back to syndrome zero.
+A *way* back to syndrome zero is a set of remaining rotations whose syndromes add up to the
+walker's, and it is worth the product of their odds, tan² of the angle. The guide is the lesser of
+two bounds on the best way. One is a product over the bits of the syndrome in the epoch's basis.
+The other looks the syndrome up: unless one rotation has it, a way takes at least two.
+
+Each comes plain, as q(0), and smoothed, as q(λ), where a rotation whose derivative is wanted has
+odds of at least λ.
 """
 
 import math
@@ -10,59 +15,112 @@ from typing import NamedTuple
 import numpy as np
 
 from .bits import list_bits
-from .jit import Array, kernel
+from .jit import Array, inline, kernel
+
+NO_ROTATION = 0
+UNKNOWN = 1
+"""In a slot of the look-up that several syndromes share, or syndrome zero."""
+FIRST_ROTATION = 2
+"""The look-up numbers rotations from here."""
 
 _LEAST = 1e-100
 """Stands for zero, so that a factor can be divided out again."""
 
 
 class Ways(NamedTuple):
-    """The ways back to syndrome zero: per epoch, each distinct syndrome still to come."""
+    """Per epoch, each distinct syndrome still to come."""
 
     starts: Array
     """Where each epoch's entries begin."""
     rotations: Array
     """The latest rotation with the syndrome."""
     syndromes: Array
+
+
+class Guide(NamedTuple):
+    """The last axis of each array is (plain, smoothed)."""
+
+    factors: Array
+    """ρ, by epoch, by bit, and by whether to divide it out."""
+    odds: Array
+    """By the look-up's number of a rotation, pooled with the earlier ones of its syndrome."""
+    pair_odds: Array
+    """By how many rotations are left, the best that two or more of them are worth."""
+    smoothing: float
+    """λ: 0 for values."""
+
+
+class Signposts(NamedTuple):
+    """The guide within one epoch."""
+
+    factors: Array
+    table: Array
+    """From a syndrome's hash to the number of the latest rotation that has it."""
     earlier: Array
-    """Per rotation, the one before it with the same syndrome, or -1."""
+    odds: Array
+    pair_odds: Array
+    smoothing: float
 
 
-def guide_factors(ways: Ways, rests: Array, wanted: Array, smoothing: float) -> Array:
-    """ρ, indexed by epoch, bit, whether to divide it out, and (ρ(0), ρ(λ)) for λ = `smoothing`."""
+def build_guide(ways: Ways, earlier: Array, rests: Array, wanted: Array, smoothing: float) -> Guide:
+    """`earlier` gives the previous rotation of the same syndrome, in the look-up's numbers."""
     bits = 64 * ways.syndromes.shape[1]
-    logs = np.full((len(ways.starts) - 1, bits, 2), math.log(_LEAST))
-    pools = np.empty((len(rests), 4))
-    _log_factors(ways, rests, wanted, smoothing, pools, logs, np.empty(bits, np.int64))
-    factors = np.empty((len(logs), bits, 2, 2))
-    factors[:, :, 0] = np.exp(logs)
-    factors[:, :, 1] = 1 / factors[:, :, 0]
-    return factors
+    factors = np.full((len(ways.starts) - 1, bits, 2, 2), math.log(_LEAST))
+    guide = Guide(factors, np.zeros((len(earlier), 2)), np.zeros((len(rests) + 1, 2)), smoothing)
+    pools = np.zeros((len(earlier), 4))
+    _fill(ways, earlier, rests, wanted, guide, pools, np.empty(bits, np.uint32))
+    return guide
+
+
+@inline
+def look_up(signposts: Signposts, key: int, left: int) -> tuple[float, float]:
+    """The second bound, for a Pauli with the hash `key` and `left` rotations to go."""
+    latest = signposts.table[np.uint64((key >> 32) & (len(signposts.table) - 1))]
+    before = signposts.earlier[latest]
+    single = signposts.odds[latest if latest < left + FIRST_ROTATION else before]
+    pair = signposts.pair_odds[np.uint64(left)]
+    return max(single[0], pair[0]), max(single[1], pair[1])
 
 
 @kernel
-def _log_factors(
+def _fill(
     ways: Ways,
+    earlier: Array,
     rests: Array,
     wanted: Array,
-    smoothing: float,
+    guide: Guide,
     pools: Array,
-    logs: Array,
     scratch: Array,
 ) -> None:
-    # Rotations that share a syndrome can add up coherently, so their angles are pooled.
+    best = best_extra = 0.0
+    guide.odds[UNKNOWN, 0] = guide.odds[UNKNOWN, 1] = 1.0
     for k in range(len(rests)):
-        angle, extra = abs(rests[k]), smoothing * wanted[k]
-        if ways.earlier[k] >= 0:
-            angle += pools[ways.earlier[k], 0]
-            extra = max(extra, pools[ways.earlier[k], 1])
-        odds = math.tan(min(angle, math.pi / 4)) ** 2 + _LEAST
-        pools[k, 0], pools[k, 1] = angle, extra
-        pools[k, 2], pools[k, 3] = math.log(odds), math.log(min(1.0, odds + extra))
-    for epoch in range(len(logs)):
+        number = k + FIRST_ROTATION
+        if earlier[number] != UNKNOWN:  # syndrome zero leads nowhere
+            # Rotations that share a syndrome can add up coherently, so their angles are pooled.
+            angle = abs(rests[k]) + pools[earlier[number], 0]
+            extra = max(guide.smoothing * wanted[k], pools[earlier[number], 1])
+            plain = math.tan(min(angle, math.pi / 4)) ** 2 + _LEAST
+            smoothed = min(1.0, plain + extra)
+            guide.odds[number, 0], guide.odds[number, 1] = plain, smoothed
+            pools[number, 0], pools[number, 1] = angle, extra
+            pools[number, 2], pools[number, 3] = math.log(plain), math.log(smoothed)
+            best, best_extra = max(best, plain), max(best_extra, extra)
+        # A first derivative stands in for only one of the two angles.
+        guide.pair_odds[k + 1, 0] = best * best
+        guide.pair_odds[k + 1, 1] = best * (best + 2 * best_extra)
+    for epoch in range(len(guide.factors)):
+        factors = guide.factors[epoch]
         for way in range(ways.starts[epoch], ways.starts[epoch + 1]):
-            k, bits = ways.rotations[way], list_bits(ways.syndromes[way], scratch)
-            plain, smoothed = pools[k, 2] / len(bits), pools[k, 3] / len(bits)
+            pool, bits = (
+                pools[ways.rotations[way] + FIRST_ROTATION],
+                list_bits(ways.syndromes[way], scratch),
+            )
+            plain, smoothed = pool[2] / len(bits), pool[3] / len(bits)
             for bit in bits:
-                logs[epoch, bit, 0] = max(logs[epoch, bit, 0], plain)
-                logs[epoch, bit, 1] = max(logs[epoch, bit, 1], smoothed)
+                factors[bit, 0, 0] = max(factors[bit, 0, 0], plain)
+                factors[bit, 0, 1] = max(factors[bit, 0, 1], smoothed)
+        for bit in range(len(factors)):
+            for kind in range(2):
+                factors[bit, 0, kind] = math.exp(factors[bit, 0, kind])
+                factors[bit, 1, kind] = 1 / factors[bit, 0, kind]

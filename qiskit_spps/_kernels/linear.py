@@ -49,14 +49,14 @@ def first_basis(candidates: Array, words: int | None = None) -> Basis:
 def transform(vectors: Array, matrix: Array) -> Array:
     """For each vector, the sum of the rows of `matrix` at its set bits."""
     out = np.empty((len(vectors), matrix.shape[1]), np.int64)
-    _transform(np.ascontiguousarray(vectors), matrix, out, np.empty(len(matrix), np.int64))
+    _transform(np.ascontiguousarray(vectors), matrix, out, np.empty(len(matrix), np.uint32))
     return out
 
 
 def transpose(matrix: Array, words: int) -> Array:
     """The transposed bit matrix, with rows of `words` words."""
     out = np.zeros((64 * matrix.shape[1], words), np.int64)
-    _transpose(np.ascontiguousarray(matrix), out, np.empty(len(out), np.int64))
+    _transpose(np.ascontiguousarray(matrix), out, np.empty(len(out), np.uint32))
     return out
 
 

@@ -1,15 +1,16 @@
-"""The set of walkers, indexed two ways.
+"""The set of walkers.
 
-A hash table finds a walker's partner. Bit columns, which hold one bit of 64 walkers in a word,
-find all the walkers that anticommute with a rotation in a few operations per 64.
+Beside each walker's row, its Pauli is held in bit columns, with one bit of 64 walkers in a word.
+Finding those that anticommute with a rotation then takes a few operations per 64.
 """
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .bits import clear, flip_bit, is_product, lowest_bit
+from .bits import assign, clear, flip_bit, list_bits, lowest_bit, popcount
 from .jit import Array, helper, inline
+from .linear import combine
 
 Walker: TypeAlias = Any
 """A record of type WALKER."""
@@ -20,33 +21,31 @@ WALKER = np.dtype(
         ("signs", np.int64),  # bit r is set if the expectation is negated in lane r
         ("c", np.float64),  # the coefficient
         ("d", np.float64),  # tracks the squared size of the coefficient's gradient
-        ("q", np.float64),  # the guide q(0)
-        ("smoothed_q", np.float64),  # the guide q(λ)
-        ("name", np.int64),  # its row among the adjoints, which outlasts compaction
+        ("q", np.float64),  # the guide's product over bits
+        ("smoothed_q", np.float64),
+        ("name", np.int64),  # its row among the adjoints, which stays when walkers move
         ("odd", np.int64),
     ]
 )
 CENSUS = np.dtype(
     [
         ("size", np.int64),  # walkers held, dead ones included
-        ("slots", np.int64),  # the part of the hash table in use; a power of two
         ("names", np.int64),
         ("steps", np.int64),  # the length of the tape
-        ("visits", np.int64),  # walkers carried into a new epoch or thinned
+        ("visits", np.int64),  # walkers put to a cull
         ("scans", np.int64),  # column words read
         ("peak", np.int64),
         ("threshold", np.float64),  # τ
         ("risk", np.float64),  # the variance that the guide expects from the draws
+        ("stamp", np.int64),  # counts on from walk to walk
     ]
 )
-EMPTY = -1
 
 
 class Population(NamedTuple):
     census: Array
     walkers: Array
     paulis: Array
-    table: Array
     columns: Array
     """Indexed by block of 64 walkers, then by bit of the Pauli."""
     alive: Array
@@ -61,67 +60,11 @@ def block_count(population: Population) -> int:
 
 
 @inline
-def find_partner(population: Population, index: int, key: int, generator: Array) -> int:
-    """The walker that is `generator` times this one and has the hash `key`, or EMPTY."""
-    mask = population.census[0].slots - 1
-    slot = key & mask
-    while True:
-        other = population.table[slot]
-        if other == EMPTY or (
-            population.walkers[other].hash == key
-            and is_product(population.paulis[other], population.paulis[index], generator)
-        ):
-            return other
-        slot = (slot + 1) & mask
-
-
-@inline
-def enter_in_table(population: Population, index: int) -> None:
-    mask = population.census[0].slots - 1
-    slot = population.walkers[index].hash & mask
-    while population.table[slot] != EMPTY:
-        slot = (slot + 1) & mask
-    population.table[slot] = index
-
-
-@inline
-def enter_in_columns(population: Population, index: int) -> None:
-    """Walkers must enter in order, since the first of each block clears it."""
-    columns, pauli = population.columns[index >> 6], population.paulis[index]
-    if index & 63 == 0:
-        clear(columns)
-        population.alive[index >> 6] = 0
-    flip_bit(population.alive, index)
-    for w in range(len(pauli)):
-        word = pauli[w]
-        population.support[w] |= word
-        while word:
-            bit = lowest_bit(word)
-            word ^= 1 << bit
-            columns[64 * w + bit] |= 1 << (index & 63)
-
-
-@helper
-def rebuild_table(population: Population, expected: int) -> None:
-    """Size the table for `expected` walkers: sparse, so most searches end at once, yet small."""
-    census = population.census[0]
-    census.slots = 64
-    while census.slots < min(8 * expected, len(population.table)):
-        census.slots *= 2
-    for slot in range(census.slots):
-        population.table[slot] = EMPTY
-    for index in range(census.size):
-        enter_in_table(population, index)
-
-
-@helper
-def reindex(population: Population, size: int) -> None:
-    """Index the first `size` walkers afresh, and forget the rest."""
-    population.census[0].size = size
-    clear(population.support)
-    for index in range(size):
-        enter_in_columns(population, index)
-    rebuild_table(population, size)
+def living(population: Population) -> int:
+    count = 0
+    for block in range(block_count(population)):
+        count += popcount(population.alive[block])
+    return count
 
 
 @inline
@@ -131,3 +74,61 @@ def column_parity(columns: Array, bits: Array) -> int:
     for bit in bits:
         parity ^= columns[bit]
     return parity
+
+
+@inline
+def enter(pauli: Array, index: int, columns: Array, alive: Array, support: Array) -> None:
+    """Bring a walker to life. They must enter in order, since the first of a block clears it."""
+    block = columns[index >> 6]
+    if index & 63 == 0:
+        clear(block)
+        alive[index >> 6] = 0
+    flip_bit(alive, index)
+    for w in range(len(pauli)):
+        word = pauli[w]
+        while word:
+            support[w] |= word
+            bit = lowest_bit(word)
+            word ^= 1 << bit
+            block[64 * w + bit] |= 1 << (index & 63)
+
+
+@helper
+def close_ranks(population: Population) -> None:
+    """Move the living to the front. The columns are out of date until `reindex`."""
+    census, walkers, paulis, _, alive, _ = population
+    kept = 0
+    for block in range(block_count(population)):
+        living = alive[block]
+        while living:
+            place = lowest_bit(living)
+            living ^= 1 << place
+            walkers[kept] = walkers[64 * block + place]
+            assign(paulis[kept], paulis[64 * block + place])
+            kept += 1
+    census[0].peak = max(census[0].peak, census[0].size)
+    census[0].size = kept
+
+
+@helper
+def reindex(population: Population) -> None:
+    census, _, paulis, columns, alive, support = population
+    clear(support)
+    for index in range(census[0].size):
+        enter(paulis[index], index, columns, alive, support)
+
+
+@helper
+def change_basis(population: Population, start: int, matrix: Array, bits: Array) -> None:
+    """Transform the half of each Pauli that begins at the word `start`."""
+    for index in range(population.census[0].size):
+        half = population.paulis[index, start : start + matrix.shape[1]]
+        combine(half, matrix, half, bits)
+
+
+@helper
+def drop_stranded(population: Population, check: Array, scratch: Array) -> None:
+    """Drop the walkers with odd parity on `check`: no remaining rotations make their syndromes."""
+    bits = list_bits(check, scratch)
+    for block in range(block_count(population)):
+        population.alive[block] &= ~column_parity(population.columns[block], bits)

@@ -2,11 +2,13 @@
 
 import math
 
-from .bits import assign, has_bit, list_bits
+import numpy as np
+
+from .bits import flip_bit, has_bit, lowest_bit
 from .course import Scratch
+from .guide import Signposts, look_up
 from .jit import Array, helper, inline
-from .linear import combine
-from .population import Population, reindex
+from .population import Population, Walker
 from .streams import uniform
 from .tape import NOBODY, RESCALE, record
 
@@ -15,94 +17,106 @@ NEGLIGIBLE = 1e-40
 
 
 @inline
-def importance(c: float, d: float, q: float, smoothed_q: float, smoothing: float) -> float:
-    """The d term keeps a branch that has a derivative but no value."""
-    return math.sqrt(c * c * smoothed_q + smoothing * d * q)
+def importance(
+    c: float, d: float, product: tuple[float, float], cap: tuple[float, float], smoothing: float
+) -> float:
+    """From the guide's two bounds. The d term keeps a branch that has a derivative but no value."""
+    weight = math.sqrt(c * c * min(product[1], cap[1]) + smoothing * d * min(product[0], cap[0]))
+    return 0.0 if weight < NEGLIGIBLE else weight
+
+
+@helper
+def draw(weights: Array, threshold: float, population: Population, scratch: Scratch) -> int:
+    """List in `scratch.survivors` the weights that survive, and count them.
+
+    Sampling is systematic: each weight takes its p from a uniform number, and survives if that
+    crosses an integer. That is unbiased because every p is fixed before the number is drawn.
+    """
+    threshold = max(threshold, NEGLIGIBLE)
+    wait, count, risk = threshold * uniform(scratch.stream), 0, 0.0
+    for position in range(len(weights)):
+        share = min(weights[position], threshold)
+        survives = share > wait
+        wait += (threshold if survives else 0.0) - share
+        scratch.survivors[np.uint64(count)] = position
+        count += survives
+        risk += share * (threshold - share)
+    population.census[0].risk += risk
+    return count
 
 
 @inline
-def draw(weight: float, threshold: float, wait: float) -> tuple[float, float, float]:
-    """One draw: returns 1/p or 0, the new `wait`, and the variance that the guide expects.
+def _multiply_factors(walker: Walker, pauli: Array, factors: Array, enough: float) -> None:
+    """Give the walker the product over its syndrome, or stop once that is below `enough`."""
+    q = smoothed_q = 1.0
+    for w in range(len(pauli) >> 1):
+        word = pauli[w]
+        while word and smoothed_q >= enough:
+            bit = lowest_bit(word)
+            word ^= 1 << bit
+            q *= factors[64 * w + bit, 0, 0]
+            smoothed_q *= factors[64 * w + bit, 0, 1]
+    walker.q, walker.smoothed_q = q, smoothed_q
 
-    Sampling is systematic. A run of draws starts with a uniform `wait`, from which each takes
-    its p; the one that takes it below zero survives. That is unbiased as long as no p of the
-    run depends on an outcome in it.
+
+@helper
+def refresh_guide(population: Population, factors: Array) -> None:
+    """Give each walker a new epoch's guide.
+
+    A walker that is as good as lost is left overrated, which saves most of a long syndrome's
+    factors. If it survives its draw, the cull finishes the product.
     """
-    if weight < NEGLIGIBLE:
-        return 0.0, wait, 0.0
-    wait -= weight / threshold
-    risk = weight * (threshold - weight)
-    if wait < 0:
-        return threshold / weight, wait + 1, risk
-    return 0.0, wait, risk
-
-
-@helper
-def rebase(
-    population: Population, x_map: Array, z_map: Array, guide: Array, scratch: Scratch
-) -> None:
-    """Write each walker in a new epoch's basis, and give it that epoch's guide."""
-    words = x_map.shape[1]
+    lost = (population.census[0].threshold / 256) ** 2
     for index in range(population.census[0].size):
-        if not has_bit(population.alive, index):
-            continue
-        x, z = population.paulis[index, :words], population.paulis[index, words:]
-        combine(x, x_map, x, scratch.bits)
-        combine(z, z_map, z, scratch.bits)
-        q = smoothed_q = 1.0
-        for bit in list_bits(x, scratch.bits):
-            q *= guide[bit, 0, 0]
-            smoothed_q *= guide[bit, 0, 1]
-        population.walkers[index].q = q
-        population.walkers[index].smoothed_q = smoothed_q
+        walker = population.walkers[index]
+        enough = lost / (walker.c * walker.c + walker.d)
+        _multiply_factors(walker, population.paulis[index], factors, enough)
 
 
 @helper
-def cull(population: Population, smoothing: float, scratch: Scratch) -> None:
-    """Put the walkers below τ/2 to the draw, and close ranks."""
-    census, walkers = population.census[0], population.walkers
-    kept, wait = 0, uniform(scratch.stream)
+def weigh(population: Population, signposts: Signposts, left: int, weights: Array) -> None:
+    """Each walker's importance with `left` rotations to go; 0 for the dead."""
+    for index in range(population.census[0].size):
+        walker = population.walkers[index]
+        product, cap = (walker.q, walker.smoothed_q), look_up(signposts, walker.hash, left)
+        weight = importance(walker.c, walker.d, product, cap, signposts.smoothing)
+        weights[index] = weight if has_bit(population.alive, index) else 0.0
+
+
+@helper
+def cull(population: Population, factors: Array, scratch: Scratch) -> None:
+    """Put the walkers below τ/2 to the draw."""
+    census = population.census[0]
+    weights, least = scratch.weights[: census.size], max(census.threshold / 2, NEGLIGIBLE)
     for index in range(census.size):
-        if not has_bit(population.alive, index):
-            continue
-        walker = walkers[index]
-        weight = importance(walker.c, walker.d, walker.q, walker.smoothed_q, smoothing)
-        if weight < max(census.threshold / 2, NEGLIGIBLE):
-            boost, wait, risk = draw(weight, census.threshold, wait)
-            census.risk += risk
-            if boost == 0:
-                continue
-            walker.c *= boost
-            walker.d *= boost * boost
-            record(scratch.tape, census.steps, RESCALE, walker.name, NOBODY, (boost, 0.0, 0.0))
-            census.steps += 1
-        walkers[kept] = walker
-        assign(population.paulis[kept], population.paulis[index])
-        kept += 1
+        at_risk = not weights[index] >= least
+        population.alive[index >> 6] &= ~(at_risk << (index & 63))
+        weights[index] = weights[index] if at_risk else 0.0
+    for index in scratch.survivors[: draw(weights, census.threshold, population, scratch)]:
+        flip_bit(population.alive, index)
+        walker, boost = population.walkers[index], census.threshold / weights[index]
+        walker.c *= boost
+        walker.d *= boost * boost
+        _multiply_factors(walker, population.paulis[index], factors, 0.0)
+        record(scratch.tape, census.steps, RESCALE, walker.name, NOBODY, (boost, 0.0, 0.0))
+        census.steps += 1
     census.visits += census.size
-    census.peak = max(census.peak, census.size)
-    reindex(population, kept)
 
 
 @helper
-def raise_threshold(population: Population, smoothing: float, most: int) -> None:
-    """Raise τ until a cull leaves at most `most` walkers, plus one.
+def raised_threshold(threshold: float, weights: Array, most: int) -> float:
+    """A τ at which a cull leaves at most `most` walkers, plus one.
 
     The rule looks only at the past, so the walk stays unbiased.
     """
-    census = population.census[0]
     while True:
         survivors = total = 0.0
-        for index in range(census.size):
-            if has_bit(population.alive, index):
-                walker = population.walkers[index]
-                weight = importance(walker.c, walker.d, walker.q, walker.smoothed_q, smoothing)
-                survivors += 1.0 if weight >= census.threshold / 2 else weight / census.threshold
+        for weight in weights:
+            if weight != 0:
+                survivors += 1.0 if weight >= threshold / 2 else weight / threshold
                 total += weight
-        census.visits += census.size >> 3
-        if survivors <= most:
-            return
-        census.threshold = max(1.5 * census.threshold, total / most / 16, NEGLIGIBLE)
         if not total < 1e100:
-            census.threshold = math.inf  # the weights are about to overflow; nothing is left
-            return
+            return math.inf  # the weights are about to overflow, and no estimate is left
+        if survivors <= most:
+            return threshold
+        threshold = max(1.5 * threshold, total / most / 16)

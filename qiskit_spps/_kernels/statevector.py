@@ -1,9 +1,22 @@
-"""Pauli rotations on a dense state of virtual qubits, with gradients by the adjoint method."""
+"""Pauli rotations on a dense state of virtual qubits, with gradients by the adjoint method.
 
-from typing import NamedTuple
+The state is a real vector, whose lowest index bit tells the real part from the imaginary. On it a
+Pauli, or i times one, is a *move*: (Mψ)[n] = ±(−1)^(n·z) ψ[n xor x]. It is held in rows of eight.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .bits import popcount
 from .jit import Array, helper, inline, kernel
+from .octets import filled, load, permuted, store, total
+
+_Move = tuple[int, int, float]
+"""x, z and the overall sign."""
+
+_LANE_SIGNS = (-1.0) ** np.bitwise_count(np.arange(8)[:, None] & np.arange(8))
+"""Row z holds (−1)^(n·z) for each lane n."""
 
 
 class Registers(NamedTuple):
@@ -18,7 +31,7 @@ class Registers(NamedTuple):
     rotations: Array
     """The index of each generator's angle."""
     sizes: Array
-    """How many amplitudes can be non-zero after each rotation."""
+    """How many rows of the state can be non-zero after each rotation."""
     term_starts: Array
     terms: Array
     coefficients: Array
@@ -36,94 +49,92 @@ def run_registers(
     stop: Array,
 ) -> None:
     """Add to `sums` the slopes by rotation, then the value. `cos` and `sin` are of half angles."""
-    differentiate = len(sums) > 1
     for register in range(span[0], span[1]):
         first, last = registers.starts[register], registers.starts[register + 1]
         size = registers.sizes[last - 1] if last > first else 1
-        for index in range(size):
-            state[index] = 0
-        state[0] = 1
+        for row in range(size):
+            store(state, row, filled(0.0))
+            store(costate, row, filled(0.0))
+        state[0, 0] = 1.0
         for step in range(first, last):
-            k, (x, z) = registers.rotations[step], registers.generators[step]
-            _rotate(state[: registers.sizes[step]], x, z, cos[k], sin[k])
+            k, move = registers.rotations[step], _generator_move(registers.generators[step])
+            _rotate(state[: registers.sizes[step]], move, cos[k], sin[k])
             if stop[0]:
                 return
-        for index in range(size):
-            costate[index] = 0
         for term in range(registers.term_starts[register], registers.term_starts[register + 1]):
-            x, z = registers.terms[term]
-            _add_term(state[:size], costate, x, z, registers.coefficients[term])
+            move = _term_move(registers.terms[term], registers.coefficients[term])
+            sums[-1] += _add_term(state[:size], costate, move)
             if stop[0]:
                 return
-        for index in range(size):
-            sums[-1] += (state[index].conjugate() * costate[index]).real
-        if differentiate:
+        if len(sums) > 1:
             for step in range(last - 1, first - 1, -1):
-                k, (x, z) = registers.rotations[step], registers.generators[step]
-                sums[k] += _undo(state[: registers.sizes[step]], costate, x, z, cos[k], sin[k])
+                k, move = registers.rotations[step], _generator_move(registers.generators[step])
+                sums[k] += _undo(state[: registers.sizes[step]], costate, move, cos[k], sin[k])
                 if stop[0]:
                     return
 
 
 @inline
-def _sign(index: int, z: int) -> float:
-    return 1.0 - 2.0 * (popcount(index & z) & 1)
+def _generator_move(pauli: Array) -> _Move:
+    """−iG, since a rotation is cos(φ/2) + sin(φ/2)·(−iG)."""
+    odd = popcount(pauli[0] & pauli[1]) & 1
+    return 2 * pauli[0] + 1 - odd, 2 * pauli[1] + 1 - odd, 1.0 - 2.0 * odd
 
 
 @inline
-def _lower_index(pair: int, top: int) -> int:
-    """The pair's number, with a zero inserted at the single bit of `top`."""
-    return pair + (pair & -top)
+def _term_move(pauli: Array, coefficient: float) -> _Move:
+    odd = popcount(pauli[0] & pauli[1]) & 1
+    return 2 * pauli[0] + odd, 2 * pauli[1] + odd, coefficient
 
 
 @inline
-def _top_bit(x: int) -> int:
-    top = 1
-    while 2 * top <= x:
-        top *= 2
-    return top
+def _moved(source: Any, row: int, move: _Move) -> Any:
+    """A row of the moved state, from the row that it comes from."""
+    x, z, sign = move
+    signs = filled(-sign if popcount(row & (z >> 3)) & 1 else sign) * load(_LANE_SIGNS, z & 7)
+    return signs * permuted(source, x)
 
 
 @inline
-def _turned(state: Array, index: int, x: int, z: int, odd: int) -> complex:
-    """The amplitude of −iG|state⟩ at `index`."""
-    source, sign = state[index ^ x], _sign(index ^ x, z)
-    if odd:
-        return complex(sign * source.real, sign * source.imag)
-    return complex(sign * source.imag, -sign * source.real)
-
-
-@inline
-def _blend(cos: float, a: complex, sin: float, b: complex) -> complex:
-    return complex(cos * a.real + sin * b.real, cos * a.imag + sin * b.imag)
+def _pair(number: int, move: _Move) -> tuple[int, int]:
+    """Two rows that the move exchanges. If it keeps each row to itself, the two are one."""
+    x = move[0] >> 3
+    row = number + (number & -(x & -x))  # a zero inserted at the lowest bit of x
+    return row, row ^ x
 
 
 @helper
-def _rotate(state: Array, x: int, z: int, cos: float, sin: float) -> None:
-    odd, top = popcount(x & z) & 1, _top_bit(x)
-    if x == 0:
-        for i in range(len(state)):
-            state[i] = _blend(cos, state[i], sin, _turned(state, i, 0, z, 0))
-        return
-    for pair in range(len(state) >> 1):
-        i = _lower_index(pair, top)
-        a, b = _turned(state, i, x, z, odd), _turned(state, i ^ x, x, z, odd)
-        state[i], state[i ^ x] = _blend(cos, state[i], sin, a), _blend(cos, state[i ^ x], sin, b)
+def _rotate(state: Array, move: _Move, cos: float, sin: float) -> None:
+    c, s = filled(cos), filled(sin)
+    for number in range(len(state) >> (move[0] >= 8)):
+        i, j = _pair(number, move)
+        a, b = load(state, i), load(state, j)
+        store(state, i, c * a + s * _moved(b, i, move))
+        store(state, j, c * b + s * _moved(a, j, move))
 
 
 @helper
-def _undo(state: Array, costate: Array, x: int, z: int, cos: float, sin: float) -> float:
-    odd, slope = popcount(x & z) & 1, 0.0
-    for i in range(len(state)):
-        t = _turned(state, i, x, z, odd)
-        slope += costate[i].real * t.real + costate[i].imag * t.imag
-    _rotate(state, x, z, cos, -sin)
-    _rotate(costate[: len(state)], x, z, cos, -sin)
-    return slope
+def _undo(state: Array, costate: Array, move: _Move, cos: float, sin: float) -> float:
+    """Take a rotation back out of both states, and return its slope, Re⟨costate|−iG|state⟩."""
+    c, s, slope = filled(cos), filled(sin), filled(0.0)
+    for number in range(len(state) >> (move[0] >= 8)):
+        i, j = _pair(number, move)
+        a, b, u, v = load(state, i), load(state, j), load(costate, i), load(costate, j)
+        moved_a, moved_b = _moved(b, i, move), _moved(a, j, move)
+        slope = slope + (u * moved_a + v * moved_b)
+        store(state, i, c * a - s * moved_a)
+        store(state, j, c * b - s * moved_b)
+        store(costate, i, c * u - s * _moved(v, i, move))
+        store(costate, j, c * v - s * _moved(u, j, move))
+    return total(slope) / (1 if move[0] >= 8 else 2)
 
 
 @helper
-def _add_term(state: Array, costate: Array, x: int, z: int, coefficient: float) -> None:
-    odd = popcount(x & z) & 1
-    for i in range(len(state)):
-        costate[i] += 1j * coefficient * _turned(state, i, x, z, odd)
+def _add_term(state: Array, costate: Array, move: _Move) -> float:
+    """Add the term, applied to the state, to the costate, and return its expectation."""
+    value = filled(0.0)
+    for row in range(len(state)):
+        moved = _moved(load(state, row ^ (move[0] >> 3)), row, move)
+        store(costate, row, load(costate, row) + moved)
+        value = value + load(state, row) * moved
+    return total(value)

@@ -7,8 +7,8 @@ from .jit import Array, helper, inline
 STEP = np.dtype(
     [
         ("rotation", np.int32),
-        ("walker", np.int32),
-        ("partner", np.int32),
+        ("walker", np.uint32),
+        ("partner", np.uint32),
         ("factor", np.float64),
         ("c", np.float64),
         ("partner_c", np.float64),
@@ -21,7 +21,10 @@ draw had taken place; `factor` is s/p."""
 RESCALE = -1
 """In place of a rotation: the walker survived a draw, and `factor` is 1/p."""
 NOBODY = 0
-"""In place of a partner that did not survive."""
+"""In place of a partner that did not survive. Its adjoint stays zero."""
+_SINK = 1
+"""Takes what would be written to NOBODY, so that no step has to wait for the one before."""
+FIRST_NAME = 2
 
 
 @inline
@@ -30,7 +33,7 @@ def record(
 ) -> None:
     """Write a step, unless the walk keeps no tape."""
     if len(tape):
-        step = tape[at]
+        step = tape[np.uint64(at)]
         step.rotation, step.walker, step.partner = rotation, walker, partner
         step.factor, step.c, step.partner_c = values
 
@@ -50,9 +53,10 @@ def reverse(tape: Array, cos: Array, sin: Array, adjoints: Array, slopes: Array)
                 own[lane] *= factor
             continue
         slope, cos_k, sin_k = slopes[k], cos[k], sin[k]
+        target = adjoints[max(step.partner, _SINK)]
         for lane in range(len(own)):
             v, u = own[lane], factor * other[lane]
             slope[lane] += c * u - partner_c * v
             own[lane] = cos_k * v + sin_k * u
             # Only a partner that existed before the step is read again, and its factor is ±1.
-            other[lane] = factor * (cos_k * u - sin_k * v)
+            target[lane] = factor * (cos_k * u - sin_k * v)

@@ -23,25 +23,20 @@ class Snapshot:
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._outline = _outline(circuit)
-        self._copy: QuantumCircuit | None = None
-        self._contents: list[Any] = []
-        if all(map(_is_plain, circuit.data)):
-            self._copy = circuit.copy()
-        else:
-            # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
-            self._contents = _circuit_contents(circuit)
+        # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
+        self._is_plain = all(map(_is_plain, circuit.data))
+        self._contents = list(circuit.data) if self._is_plain else _circuit_contents(circuit)
 
     def matches(self, circuit: QuantumCircuit) -> bool:
         if _outline(circuit) != self._outline:
             return False
-        if self._copy is not None:
-            return bool(circuit.data == self._copy.data)
-        return _circuit_contents(circuit) == self._contents
+        contents = circuit.data if self._is_plain else _circuit_contents(circuit)
+        return bool(contents == self._contents)
 
 
 def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
     """What a comparison of instructions misses. The phase matters for the parameters in it."""
-    phase_parameters = getattr(circuit.global_phase, "parameters", set())
+    phase_parameters = getattr(circuit.global_phase, "parameters", None)
     return len(circuit.data), circuit.num_parameters, list(circuit.qubits), phase_parameters
 
 
