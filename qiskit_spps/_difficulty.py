@@ -37,7 +37,7 @@ class Difficulty:
 
     @property
     def kappa(self) -> float:
-        """The paper's κ = Π(1 + |sin 2θ|) over the rotations, which bounds the variance of paths."""
+        """The paper's κ = Π(1 + |sin 2θ|) over the rotations. It bounds the paths' variance."""
         return 10.0**self.log10_kappa if self.log10_kappa < 308 else math.inf
 
     @property

@@ -75,7 +75,7 @@ class Group:
 def group_entries(
     lowering: Lowering, circuits: Sequence[QuantumCircuit], **columns: Any
 ) -> list[Group]:
-    """Sort the entries into groups. `columns` are the observables, values, parameters, precision."""
+    """Sort the entries into groups. The columns: observables, values, parameters, precision."""
     for name, column in columns.items():
         if len(column) != len(circuits):
             raise ValueError(

@@ -14,6 +14,7 @@ from qiskit.primitives import BasePrimitiveJob
 from qiskit.providers import JobStatus, JobTimeoutError
 
 from ._control.monitor import Monitor
+from ._control.threads import start_in_background
 from ._progress import ProgressBar
 
 _Result = TypeVar("_Result")
@@ -33,7 +34,7 @@ class Job(BasePrimitiveJob, Generic[_Result]):
         self._outcome: Any = None
         self._warning: Warning | None = None
         self._lock, self._over = threading.Lock(), threading.Event()
-        threading.Thread(target=self._run, args=(work,), name="spps-job", daemon=True).start()
+        start_in_background(lambda: self._run(work))
 
     def result(self, timeout: float | None = None) -> _Result:
         """Wait for the result. An interrupt, such as Ctrl-C, cancels the job."""
@@ -78,7 +79,7 @@ class Job(BasePrimitiveJob, Generic[_Result]):
         return {**vars(self), "_lock": None, "_over": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock(), _over=threading.Event())
+        self.__dict__.update(state, _lock=threading.Lock(), _over=threading.Event())
         self._over.set()
 
     def _run(self, work: Callable[[Monitor], tuple[_Result, Warning | None]]) -> None:

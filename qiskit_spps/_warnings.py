@@ -29,7 +29,8 @@ def precision_warning(requests: list[Request], answers: list[Answer]) -> Precisi
     else:
         advice = (
             f"it reached a standard error of {error:.2g}. Ask for a looser precision, or raise "
-            "max_work and max_memory"
+            "max_work and max_memory. If this is rare, the sample was unlucky, and was kept "
+            "because discarding it would bias the result"
         )
     return PrecisionWarning(
         f"{count} did not converge. The worst was asked for precision {precision:.3g}, but "

@@ -21,7 +21,7 @@ _CONVERGED = 1.5
 """Error bars are themselves noisy, so only one this far past the precision is a failure."""
 _PATIENCE = 1 / 16
 """The share of the work limit that pilots may use before a bleak forecast is believed."""
-_NEAR_MISS = 30
+_NEAR_MISS = 1000
 """A precision that needs no more than this many times the limit is worth the whole limit."""
 
 
@@ -85,7 +85,7 @@ class Search:
 
     def _round(self, effort: Effort, earlier: Forecast | None) -> Steps[Forecast]:
         tally = yield from self._sample(effort)
-        return Forecast(effort, tally, self._goal.precision, self._sampler.convergence, earlier)
+        return Forecast(effort, tally, self._goal.precision, self._sampler, earlier)
 
     def _is_too_dear(self, forecast: Forecast, effort: Effort) -> bool:
         total = self.spent + effort.work

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     """By which each rotation's angle is multiplied in this frame."""
     z_bits: Array
     """Of each Pauli of the course, on the real qubits, where the input states differ."""
+    largest_group: int
 
     @property
     def nbytes(self) -> int:
@@ -89,7 +90,8 @@ def lay_out(problem: Problem, turns: Array) -> Plan:
     )
     starts = np.cumsum([0] + [len(latest) for latest, _ in ways])
     guide = Ways(starts, *(np.concatenate(part) for part in zip(*ways, strict=True)))
-    return Plan(Shared(course), guide, signs, real[:, real.shape[1] // 2 :].copy())
+    z_bits = real[:, real.shape[1] // 2 :].copy()
+    return Plan(Shared(course), guide, signs, z_bits, int(np.diff(groups).max(initial=0)))
 
 
 def _earlier_twins(vectors: Array) -> Array:
@@ -105,9 +107,7 @@ def _epochs(
     layers: Array, vectors: Array, earlier: Array, rank: int
 ) -> Iterator[tuple[int, Array]]:
     """From the end back: each epoch's start, and the latest rotation of each syndrome left."""
-    is_latest = vectors.any(axis=1)
-    is_latest[earlier[earlier >= 0]] = False
-    latest, end = np.flatnonzero(is_latest)[::-1], len(layers)
+    latest, end = np.setdiff1d(np.flatnonzero(vectors.any(axis=1)), earlier)[::-1], len(layers)
     while True:
         length = max(_MIN_EPOCH, rank // 2, len(latest) // _WAYS_PER_ROTATION)
         start = max(0, end - length)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Array
 from .._kernels.paths import COUNTS
+from .budget import Goal
 from .paths import PathSampler, Paulis, Row, add_counts, mean_of_paths
 from .settings import PathOptions
 from .tally import Estimate
@@ -36,9 +37,8 @@ class _Outcome(NamedTuple):
 def double_until_agreed(
     sampler: PathSampler,
     options: PathOptions,
-    precision: float,
+    goal: Goal,
     scale: float,
-    max_work: float,
     rng: np.random.Generator,
 ) -> Steps[Estimate]:
     """The estimate under one of the paper's rules. `scale` is the unit of the coefficients."""
@@ -50,8 +50,8 @@ def double_until_agreed(
         thresholds = weights
     # The root-mean-square error per output, if every term only just passed at a tolerance of 1.
     unit_error = float(np.linalg.norm(thresholds)) / math.sqrt(outputs) or 1.0
-    tolerance = options.tolerance or precision / unit_error
-    affordable = max_work / (4 * sampler.path_work * (len(weights) or 1))
+    tolerance = options.tolerance or goal.precision / unit_error
+    affordable = goal.max_work / (4 * sampler.path_work * (len(weights) or 1))
     most = min(options.max_samples, affordable)
     rule = _Rule(tolerance * thresholds, options.initial_samples, most, options.reuse_pilot)
     outcomes = yield [

@@ -3,14 +3,13 @@
 import math
 from functools import cached_property
 
-from .tally import Effort, Tally
+from .tally import Effort, Sampler, Tally
 
 _MAX_GROWTH = 8.0
 """How much finer a grain can be, and its error still be predicted."""
-_COARSEST_GRAIN = 0.25
 _FREEDOM = 16
 """The degrees of freedom at which three standard errors cover 99%."""
-_GRADIENT_FREEDOM = 10
+_GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
 _SPARE_ROOM = 3
@@ -28,12 +27,12 @@ class Forecast:
         effort: Effort,
         tally: Tally,
         precision: float,
-        convergence: float,
+        sampler: Sampler,
         earlier: "Forecast | None",
     ) -> None:
         self.tally = tally
-        self.effort, self._precision, self._convergence = effort, precision, convergence
-        self._earlier = earlier
+        self.effort, self._precision, self._convergence = effort, precision, sampler.convergence
+        self._coarsest_grain, self._earlier = sampler.coarsest_grain, earlier
 
     def next_round(self) -> tuple[Effort, bool]:
         """The effort to try next, and whether it should meet the precision."""
@@ -107,7 +106,7 @@ class Forecast:
 
     def _grown(self, growth: float) -> Effort:
         tally, grain = self.tally, self.effort.grain
-        finer = max(min(growth, max(tally.headroom, 1.0)), 0.25, grain / _COARSEST_GRAIN)
+        finer = max(min(growth, max(tally.headroom, 1.0)), 0.25, grain / self._coarsest_grain)
         walks = math.ceil(self._replicates * max(1.0, growth / finer))
         replicates = min(walks + walks % 2, _MAX_REPLICATES)
         repeats = math.ceil(walks / replicates)

@@ -18,14 +18,12 @@ from .course import Plan
 from .problem import Problem, syndromes
 from .tally import Effort, Estimate, Tally
 from .tasks import Steps, Task, split_evenly
-from .workspace import Shape, workspace
+from .workspace import Shape, room_needed, space_for, workspace
 
 _SMOOTHING = 0.02
 """λ: how much a branch's derivative counts beside its value."""
 _FIRST_GRAIN = 0.1
 _LEAST_ROOM = 2**16
-_STEPS_PER_WALKER = 6
-"""The room that each place in the population needs, for the walk's bound on steps to hold."""
 _TASK_WORK = 20_000
 """Below this, a task's overhead shows."""
 _MAX_TASKS = 128
@@ -45,6 +43,7 @@ class GuidedSampler:
     """Guided walks for one batch of rows."""
 
     convergence = 0.75
+    coarsest_grain = 0.25
 
     def __init__(
         self, problem: Problem, plan: Plan, batch: Batch, jacobian: Jacobian | None, memory: int
@@ -65,19 +64,21 @@ class GuidedSampler:
             build_guide(plan.ways, course.earlier, batch.rests, wanted, smoothing),
         )
         self._groups, self._words = len(course.groups) - 1, course.checks.shape[1]
-        entering = int(np.diff(course.groups).max(initial=0))
-        self._least_room = _power_of_two(max(_LEAST_ROOM / 8, 8 * _STEPS_PER_WALKER * entering))
-        self._memory = memory // 2  # so that two of the largest walks can run at once
-        self._most_room = self._least_room
-        while self._most_room < 2**40 and self._shape(2 * self._most_room).nbytes <= self._memory:
-            self._most_room *= 2
+        # Half of the memory, so that two of the largest walks can run at once.
+        self._space = space_for(
+            self._words,
+            None if jacobian is None else count,
+            self._lanes,
+            plan.largest_group,
+            memory // 2,
+        )
 
     @property
     def exhaustive_work(self) -> float:
         """A bound on the work of the exact walk, from the number of Paulis that there are."""
         paulis = 4.0 ** min(len(self._course.data.checks), 32)
         steps = paulis * len(self._angles.cos)
-        fits = 2 * steps <= self._most_room and 2 * paulis <= self._shape(self._most_room).walkers
+        fits = self._space.load(steps, paulis) <= 1
         return steps * self._groups if fits else math.inf
 
     def first_effort(self) -> Effort:
@@ -85,8 +86,7 @@ class GuidedSampler:
         return Effort(_FIRST_GRAIN, replicates, 1, _LEAST_ROOM, 2000.0 * self._groups * replicates)
 
     def sample(self, effort: Effort, seed: int) -> Steps[Tally]:
-        room = min(_power_of_two(max(effort.room, _LEAST_ROOM)), self._most_room)
-        room = max(room, self._least_room)
+        room = self._space.fit(max(effort.room, _LEAST_ROOM))
         # A value's error bar needs many independent parts; a gradient has them in its components.
         blocks = 16 if self._jacobian is None else effort.work / effort.replicates / _TASK_WORK
         blocks = min(blocks, _MAX_TASKS / effort.replicates)
@@ -98,10 +98,7 @@ class GuidedSampler:
         ]
         means, outcomes = yield from self._run(shares, effort.work)
         largest = Outcome(*map(max, zip(*outcomes, strict=True)))
-        load = max(
-            2 * largest.longest / self._most_room,
-            2 * (largest.peak + 1) / self._shape(self._most_room).walkers,
-        )
+        load = self._space.load(largest.longest, largest.peak)
         strained = largest.threshold > effort.grain
         risks = tuple(
             sum(outcome.risk for outcome in outcomes[n :: effort.replicates]) / effort.repeats**2
@@ -115,15 +112,15 @@ class GuidedSampler:
             samples=means.reshape(len(spans), effort.replicates, *means.shape[1:]),
             unseen=unseen,
             work=self._work(outcomes, effort.walks),
-            room=max(2 * largest.longest, 4 * _STEPS_PER_WALKER * largest.peak),
-            headroom=min(self._most_room / room, 1 / load) if strained else 0.7 / load,
+            room=room_needed(largest.longest, largest.peak),
+            headroom=min(self._space.most / room, 1 / load) if strained else 0.7 / load,
             strained=strained,
             risks=risks,
         )
 
     def exhaust(self, max_work: float) -> Steps[Estimate | None]:
         """The exact result, by a walk with no draws; None if that is past the limits."""
-        room, spent = min(max(_LEAST_ROOM, self._least_room), self._most_room), 0.0
+        room, spent = self._space.fit(_LEAST_ROOM), 0.0
         spans = split_evenly(self._groups, 4)
         while True:
             shares = [_Walks(span, (0, 1), 0.0, room, 0) for span in spans]
@@ -131,12 +128,12 @@ class GuidedSampler:
             spent += self._work(outcomes, 1)
             if all(outcome.threshold == 0 for outcome in outcomes):
                 return Estimate(means.sum(axis=0), np.zeros(self._lanes), spent)
-            if room == self._most_room or spent * 8 > max_work:
+            if room == self._space.most or spent * 8 > max_work:
                 return None
-            room = min(8 * room, self._most_room)
+            room = self._space.fit(8 * room)
 
     def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Sequence[Outcome]]]:
-        shape = self._shape(shares[0].room)
+        shape = self._space.shape(shares[0].room)
         common = self._angles, self._jacobian, shape
         results = yield [
             Task(_walk, self._course, (*common, share), work / len(shares), shape.nbytes)
@@ -144,15 +141,6 @@ class GuidedSampler:
         ]
         means, outcomes = zip(*results, strict=True)
         return np.array(means), outcomes
-
-    def _shape(self, room: int) -> Shape:
-        shape = Shape(self._words, _power_of_two(room / _STEPS_PER_WALKER) // 2, 0, self._lanes)
-        if self._jacobian is not None:
-            return shape._replace(steps=room + 8 * len(self._angles.cos))
-        # With no tape, steps cost no memory, and only the population has to fit.
-        while shape.nbytes > self._memory and shape.walkers > self._least_room // 8:
-            shape = shape._replace(walkers=shape.walkers // 2)
-        return shape
 
     def _work(self, outcomes: Sequence[Outcome], walks: int) -> float:
         work = 1 + walks * self._groups * (50 + len(self._angles.cos) / 10)
@@ -186,7 +174,3 @@ def _lane_signs(problem: Problem, plan: Plan, batch: Batch) -> Array:
         return np.zeros(len(plan.z_bits), np.int64)
     by_qubit = transpose(syndromes(problem.cone.generators[flipped]), word_count(len(flipped)))
     return transform(plan.z_bits, transform(by_qubit, batch.flips[flipped, None]))[:, 0]
-
-
-def _power_of_two(least: float) -> int:
-    return 1 << max(0, math.ceil(math.log2(least)))

@@ -14,7 +14,8 @@ from .problem import Problem, reduce
 from .tally import Effort, Tally
 from .tasks import Shared, Steps, Task, split_evenly
 
-_FIRST_PATHS = 64
+_LEAST_WORK = 2e4
+"""Per replicate. The weights are heavy-tailed, so a handful of paths would misjudge the error."""
 _FEW_CLOSED = 4
 """Fewer closed paths than this say little of how heavy the next would be."""
 
@@ -38,6 +39,7 @@ class Row(NamedTuple):
     cos: Array
     sin: Array
     wanted: Array
+    detour: float
     jacobian: Jacobian | None
     smoothings: Array
     """Per term."""
@@ -63,16 +65,25 @@ class PathSampler:
         # At a Clifford angle one branch must weigh exactly nothing, for there to be no draw.
         cos, sin = np.cos(angles[kept]), np.sin(angles[kept])
         cos[np.abs(cos) < CLIFFORD_TOLERANCE] = sin[np.abs(sin) < CLIFFORD_TOLERANCE] = 0.0
-        self.paulis, self.row = paulis, Row(cos, sin, wanted, jacobian, smoothings)
+        lesser = np.minimum(np.abs(cos), np.abs(sin)) / (np.abs(cos) + np.abs(sin))
+        detour = float(lesser.sum()) / max(1, np.count_nonzero(lesser))
+        self.paulis, self.row = paulis, Row(cos, sin, wanted, detour, jacobian, smoothings)
         self.path_work = 1 + len(kept) * (6 + paulis.data.generators.shape[1]) / 100
         """What it takes to pass every rotation; branching comes on top."""
         self.counts = np.zeros(len(smoothings), COUNTS)
         """Of the latest round."""
 
+    @property
+    def coarsest_grain(self) -> float:
+        return 1 / min(max(_LEAST_WORK / self._unit_work, 4.0), 4096.0)
+
+    @property
+    def _unit_work(self) -> float:
+        return float(np.abs(self.paulis.data.coefficients).sum()) * self.path_work + 1
+
     def first_effort(self) -> Effort:
-        total = np.abs(self.paulis.data.coefficients).sum() * self.path_work + 1
-        paths = min(_FIRST_PATHS, max(4.0, 1e5 / total))
-        return Effort(1 / paths, 8, 1, 0, 8 * paths * total)
+        grain = self.coarsest_grain
+        return Effort(grain, 8, 1, 0, 8 * self._unit_work / grain)
 
     def sample(self, effort: Effort, seed: int) -> Steps[Tally]:
         weights = np.abs(self.paulis.data.coefficients)
@@ -95,15 +106,18 @@ class PathSampler:
         return Task(function, self.paulis, (self.row, *arguments), paths * self.path_work, memory)
 
     def tally(self, samples: Array) -> Tally:
-        """The samples, with an allowance for one more closed path than `counts` has seen."""
+        """The samples, with an allowance for one more heavy closed path than `counts` has seen."""
         counts, jacobian = self.counts, self.row.jacobian
         paths, closed = counts["paths"], counts["closed"]
         with np.errstate(all="ignore"):
             typical = np.expm1(counts["log_weights"] / paths) ** 2
-            seen = np.where(closed >= _FEW_CLOSED, counts["closed_squares"] / closed, typical)
-            squares = np.fmax(seen, 1.0) * (self.paulis.data.coefficients / paths) ** 2
-        if jacobian is not None:
-            squares = squares * jacobian.gain / np.minimum(self.row.smoothings, 1.0) ** 2
+            # Heavy paths that end far from closing say nothing of those that might close.
+            typical = np.minimum(typical, counts["near_misses"])
+            heaviest = np.fmax(counts["heaviest"], np.where(closed < _FEW_CLOSED, typical, 0.0))
+        # A derivative can be as large as one over the smoothing, even on a light path.
+        least = 1.0 if jacobian is None else np.minimum(self.row.smoothings, 1.0) ** -2
+        gain = 1.0 if jacobian is None else jacobian.gain
+        squares = gain * np.fmax(heaviest, least) * (self.paulis.data.coefficients / paths) ** 2
         unseen = float(np.nan_to_num(squares[counts["draws"] > 0], nan=math.inf).max(initial=0))
         return Tally(
             samples, unseen, float(paths.sum() * self.path_work + counts["draws"].sum() / 3) + 1
@@ -117,17 +131,30 @@ class PathSampler:
             smoothings = np.where(closed > 0, scale / branchings, self.row.smoothings)
             self.row = self.row._replace(smoothings=smoothings)
 
+    def tune_smoothing(self, scale: float | None, rng: np.random.Generator) -> Steps[None]:
+        """Apply the adaptive rule to a pilot round, with a cap.
+
+        Smoothing makes a path rarer at each branching, so a value that suits short closed paths
+        can hide a long one for good. The cap bounds that loss for the longest path seen.
+        """
+        if scale is not None and self.row.jacobian is not None:
+            yield from self.sample(self.first_effort(), int(rng.integers(2**63)))
+            self.adapt_smoothing(scale)
+            cap = 2 / np.maximum(self.counts["longest"], 1)
+            self.row = self.row._replace(smoothings=np.minimum(self.row.smoothings, cap))
+
 
 def add_counts(total: Array, counts: Array) -> None:
     for name in COUNTS.names or ():
-        total[name] += counts[name]
+        merge = np.maximum if name in ("longest", "heaviest") else np.add
+        total[name] = merge(total[name], counts[name])
 
 
 def mean_of_paths(
     paulis: Paulis, row: Row, terms: slice, samples: Array, seed: int, stop: Array
 ) -> tuple[Array, Array]:
     """The estimate of some terms, by lane and output; and what was seen of each one's paths."""
-    rotations = Rotations(paulis.generators, row.cos, row.sin, row.wanted)
+    rotations = Rotations(paulis.generators, row.cos, row.sin, row.wanted, row.detour)
     sums = np.zeros(1 if row.jacobian is None else len(row.cos) + 1)
     counts, trail = np.zeros(len(samples), COUNTS), Trail.for_rotations(rotations)
     chosen = paulis.terms[terms], paulis.coefficients[terms], row.smoothings[terms]

@@ -10,7 +10,7 @@ from .._kernels.chain import Jacobian
 from .._kernels.jit import Array
 from .batches import Batch, share_walks
 from .budget import Goal, Search
-from .course import lay_out
+from .course import Plan, lay_out
 from .doubling import double_until_agreed
 from .guided import GuidedSampler
 from .hints import Hint
@@ -22,7 +22,7 @@ from .statevector import Dense, plan_dense
 from .tally import Effort, Estimate
 from .tasks import Shared, Steps
 
-_Plan = TypeVar("_Plan")
+_Plan = TypeVar("_Plan", Dense, Plan, Shared[Paulis])
 
 _QUICK_WORK = 750_000
 """An exact result this cheap, a few tens of milliseconds, is taken with no look at sampling."""
@@ -94,7 +94,9 @@ class Routes:
             return "statevector", self._dense_work
         rng, max_work = np.random.default_rng(0), self._settings.max_work
         if self._settings.method == "paths":
-            search = Search(self._paths(batch, Hint()), self._goal(math.inf), rng)
+            paths = self._paths(batch, Hint())
+            yield from paths.tune_smoothing(self._settings.path_options.adaptive_smoothing, rng)
+            search = Search(paths, self._goal(math.inf), rng)
             return "paths", (yield from search.project()) if self._precision else math.inf
         sampler = self._guided(batch)
         if self._precision == 0:
@@ -130,8 +132,6 @@ class Routes:
 
     def _by_paths(self, batch: Batch, hint: Hint, rng: np.random.Generator) -> Steps[Result]:
         sampler, options = self._paths(batch, hint), self._settings.path_options
-        search, max_work = Search(sampler, self._goal(math.inf), rng), self._settings.max_work
-        estimate: Estimate | None
         if self._precision == 0:
             tally = yield from sampler.sample(Effort(1.0, 2, 1, 0, 0), 0)
             if tally.unseen:
@@ -139,20 +139,17 @@ class Routes:
                     "Precision 0 asks for an exact result, which method='paths' gives only if no "
                     "path branches. Ask for a positive precision, or use method='auto'."
                 )
-            estimate = tally.estimate(tally.work)
-        elif options.stopping == "precision":
-            if hint.smoothings is None and self._request.jacobian is not None:
-                # A smoothing that does not suit the depth would make the pilots useless.
-                yield from sampler.sample(sampler.first_effort(), int(rng.integers(2**63)))
-                sampler.adapt_smoothing(options.adaptive_smoothing)
-            estimate = yield from search.estimate(hint.effort)
-        else:
-            estimate = yield from double_until_agreed(
-                sampler, options, self._precision, self._problem.scale, max_work, rng
-            )
+            return Result(tally.estimate(tally.work), "paths")
+        if options.stopping != "precision":
+            goal, scale = self._goal(math.inf), self._problem.scale
+            agreed = yield from double_until_agreed(sampler, options, goal, scale, rng)
+            sampler.adapt_smoothing(options.adaptive_smoothing)
+            return Result(agreed, "paths", Hint(smoothings=sampler.row.smoothings))
+        search = Search(sampler, self._goal(math.inf), rng)
+        yield from sampler.tune_smoothing(options.adaptive_smoothing, rng)
+        estimate = yield from search.estimate(hint.effort)
         assert estimate is not None  # there is no exact route to give way to
-        sampler.adapt_smoothing(options.adaptive_smoothing)
-        return Result(estimate, "paths", Hint(search.hint, sampler.row.smoothings))
+        return Result(estimate, "paths", Hint(search.hint))
 
     def _goal(self, exact_work: float) -> Goal:
         return Goal(self._precision, self._settings.max_work, exact_work)

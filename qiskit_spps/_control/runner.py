@@ -1,10 +1,8 @@
 """Run tasks on local threads or on an executor. Where they run changes no bit of the result."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -14,11 +12,12 @@ from .monitor import Monitor
 from .remote import run_remotely
 from .settings import Settings
 from .tasks import Steps, Task
+from .threads import start_in_background, usable_cores
 
 _Result = TypeVar("_Result")
 
 _THREAD_WORK = 25_000
-"""The least work that pays for starting a thread."""
+"""The least work that pays for waking a thread."""
 
 
 class MemoryGate:
@@ -47,7 +46,7 @@ class Runner:
     """Runs the tasks of one job."""
 
     def __init__(self, settings: Settings, gate: MemoryGate, monitor: Monitor) -> None:
-        self._executor, self._threads = settings.executor, settings.num_threads or _usable_cores()
+        self._executor, self._threads = settings.executor, settings.num_threads or usable_cores()
         self._gate, self.monitor = gate, monitor
 
     def complete(self, computations: list[Steps[_Result]]) -> list[_Result]:
@@ -80,12 +79,15 @@ class Runner:
         if helpers == 0:
             self._drain(queue, memory, results)
         else:
-            # A pool that outlived the round would not survive a fork.
-            with ThreadPoolExecutor(helpers, thread_name_prefix="spps") as pool:
-                futures = [pool.submit(self._drain, queue, memory, results) for _ in range(helpers)]
+            futures = [
+                start_in_background(lambda: self._drain(queue, memory, results))
+                for _ in range(helpers)
+            ]
+            try:
                 self._drain(queue, memory, results)
-            for future in futures:
-                future.result()
+            finally:
+                for future in futures:
+                    future.result()
         self.monitor.check()
         return results
 
@@ -105,9 +107,3 @@ class Runner:
                 self.monitor.finished += task.work
         finally:
             queue.clear()
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -120,11 +120,8 @@ def _enter(answer: Answer, request: Request, rows: Array, result: Result) -> Non
     problem, (means, errors, work, converged) = request.problem, result.estimate
     if not converged:
         # An error bar wider than the range of possible results carries no information.
-        bounds = _bounds(request, rows)
-        useless = errors > np.sqrt(np.square(bounds).mean(axis=1))
-        clipped = np.clip(np.nan_to_num(means), -bounds, bounds)
-        means = np.where(useless[:, None], clipped, means)
-        errors = np.where(useless, math.inf, errors)
+        means = np.nan_to_num(means, posinf=0.0, neginf=0.0)
+        errors = np.where(errors > _largest_possible(request, rows), math.inf, errors)
     offset = problem.offset if request.jacobian is None else 0.0
     answer.means[rows] = offset + problem.scale * means
     answer.errors[rows] = problem.scale * errors
@@ -132,10 +129,10 @@ def _enter(answer: Answer, request: Request, rows: Array, result: Result) -> Non
     answer.work[rows] = work / len(rows)
 
 
-def _bounds(request: Request, rows: Array) -> Array:
-    """The largest that each output can be, by row."""
+def _largest_possible(request: Request, rows: Array) -> Array:
+    """Per row, a bound on the root mean square of the true outputs."""
     norm, jacobian = np.abs(request.problem.coefficients).sum(), request.jacobian
     if jacobian is None:
-        return np.full((len(rows), 1), norm)
-    slopes = np.abs(jacobian.values[rows])
-    return norm * np.array([np.bincount(jacobian.outputs, row, jacobian.size) for row in slopes])
+        return np.full(len(rows), norm)
+    gains = [np.bincount(jacobian.outputs, np.abs(row)) for row in jacobian.values[rows]]
+    return norm * np.linalg.norm(gains, axis=1) / math.sqrt(jacobian.size)

@@ -117,6 +117,10 @@ class Sampler(Protocol):
     convergence: float
     """The error falls at least as this power of the grain."""
 
+    @property
+    def coarsest_grain(self) -> float:
+        """Past this, too few paths are left to judge the error by."""
+
     def first_effort(self) -> Effort:
         """A cheap round to start from."""
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import anticommutes, assign, branch_sign, first_bit, is_odd, xor_into, z_dot_x
+from .bits import anticommutes, assign, branch_sign, is_odd, popcount, xor_into, z_dot_x
 from .jit import Array, inline, kernel
 from .streams import open_stream, uniform
 
@@ -12,10 +12,12 @@ COUNTS = np.dtype(
     [
         ("paths", np.int64),
         ("draws", np.int64),
+        ("longest", np.int64),  # the most branchings of any path
         ("closed", np.int64),  # paths that ended on syndrome zero
         ("closed_branchings", np.int64),
-        ("closed_squares", np.float64),  # the sum of their squared weights
+        ("heaviest", np.float64),  # the largest of their squared weights
         ("log_weights", np.float64),  # the sum over all paths of log(1 + |weight|)
+        ("near_misses", np.float64),  # and of the squared weight, times `detour` per syndrome bit
     ]
 )
 """What was seen of one term's paths."""
@@ -27,6 +29,8 @@ class Rotations(NamedTuple):
     sin: Array
     wanted: Array
     """1 where the rotation's derivative is wanted, else 0."""
+    detour: float
+    """The typical probability of a rotation's less likely branch."""
 
 
 class Trail(NamedTuple):
@@ -71,12 +75,17 @@ def sample_terms(
             weight, length, draws = _sample_path(rotations, terms[term], smoothings[term], trail)
             seen.paths += 1
             seen.draws += draws
+            seen.longest = max(seen.longest, length)
             seen.log_weights += np.log1p(abs(weight))
-            if first_bit(trail.pauli[: len(trail.pauli) >> 1]) >= 0:
+            distance = 0
+            for word in trail.pauli[: len(trail.pauli) >> 1]:
+                distance += popcount(word)
+            if distance:
+                seen.near_misses += weight * weight * rotations.detour**distance
                 continue
             seen.closed += 1
             seen.closed_branchings += length
-            seen.closed_squares += weight * weight
+            seen.heaviest = max(seen.heaviest, weight * weight)
             sums[-1] += share * weight
             if differentiate:
                 _differentiate(trail, length, share, sums)

@@ -1,7 +1,5 @@
 """The guided walk: Pauli paths from the observable back to |0…0⟩, merged wherever they meet."""
 
-import numpy as np
-
 from .bits import assign, has_bit, is_odd
 from .course import Angles, Course, Scratch
 from .guide import Signposts
@@ -105,16 +103,16 @@ def _begin_epoch(
     course: Course, epoch: int, signposts: Signposts, population: Population, scratch: Scratch
 ) -> None:
     """Bring the walkers into the epoch's basis, and cull them by its guide."""
-    census, x_start, z_start = population.census[0], np.int64(0), course.checks.shape[1]
+    census = population.census[0]
     if course.rebased[epoch]:
-        change_basis(population, x_start, course.x_maps[epoch], scratch.bits)
+        change_basis(population, 0, course.x_maps[epoch], scratch.bits)
     refresh_guide(population, signposts.factors)
     weigh(population, signposts, course.bounds[epoch], scratch.weights)
     cull(population, signposts.factors, scratch)
     if course.rebased[epoch] or 2 * living(population) < census.size:
         close_ranks(population)
         if course.rebased[epoch]:  # only the survivors need their Z bits
-            change_basis(population, z_start, course.z_maps[epoch], scratch.bits)
+            change_basis(population, course.checks.shape[1], course.z_maps[epoch], scratch.bits)
         reindex(population)
 
 

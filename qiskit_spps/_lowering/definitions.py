@@ -14,10 +14,10 @@ from qiskit.circuit import (
     Store,
 )
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
-from qiskit.synthesis import TwoQubitWeylDecomposition
+from qiskit.synthesis import QDrift, TwoQubitWeylDecomposition
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from .gates import ROTATIONS
@@ -42,6 +42,9 @@ def definition_of(operation: Operation) -> QuantumCircuit:
         return _resolve_modifiers(operation)
     if isinstance(operation, UnitaryGate) and operation.num_qubits == 2:
         return _two_qubit_unitary(operation.to_matrix())
+    if isinstance(operation, PauliEvolutionGate) and not isinstance(operation.synthesis, QDrift):
+        # The stored definition misses later edits. For a random synthesis, it is the one drawn.
+        return operation.synthesis.synthesize(operation)
     if (definition := getattr(operation, "definition", None)) is not None:
         return definition
     if isinstance(operation, Gate) and hasattr(operation, "__array__"):

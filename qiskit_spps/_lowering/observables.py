@@ -45,7 +45,7 @@ def coerce(observable: Any, num_qubits: int) -> SparsePauliOp | SparseObservable
             f"The observable has {observable.num_qubits} qubits, but the circuit has {num_qubits}. "
             "For a transpiled circuit, pass observable.apply_layout(circuit.layout)."
         )
-    if observable.coeffs.dtype == object:
+    if isinstance(observable, SparsePauliOp) and observable.coeffs.dtype == object:
         return _with_numeric_coefficients(observable)
     return observable
 

@@ -35,7 +35,7 @@ def reduce_recording(recording: Recording, constants: Array) -> tuple[Rotations,
     words, strings = word_count(recording.num_wires), recording.strings()
     scales, sources = np.array(recording.scales), np.array(recording.sources, np.int64)
     offsets = np.array(recording.offsets) + scales * np.append(constants, 0.0)[sources]
-    left = np.count_nonzero((sources != FIXED) | (split_angles(offsets)[1] != 0))
+    left = int(np.count_nonzero((sources != FIXED) | (split_angles(offsets)[1] != 0)))
     what, remedy = "qubits times non-Clifford rotations", "Use a smaller circuit."
     check_limit(left * recording.num_wires, MAX_PAULI_BITS, what, remedy)
     frame, parts = Frame(words), []

@@ -4,7 +4,17 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import AnnotatedOperation, ControlFlowOp, Gate, Operation
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    CircuitInstruction,
+    ControlFlowOp,
+    Delay,
+    Gate,
+    Measure,
+    Operation,
+    Reset,
+)
 from qiskit.circuit.library import (
     PauliEvolutionGate,
     PauliProductRotationGate,
@@ -14,8 +24,6 @@ from qiskit.circuit.library import (
 from qiskit.quantum_info import Clifford
 
 from .observables import digest
-
-_PLAIN = {"barrier", "delay", "measure", "reset"}
 
 
 class Snapshot:
@@ -40,12 +48,8 @@ def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
     return len(circuit.data), circuit.num_parameters, list(circuit.qubits), phase_parameters
 
 
-def _is_plain(instruction: Any) -> bool:
-    return instruction.is_standard_gate() or (
-        instruction.name in _PLAIN
-        and type(instruction.operation).__module__.startswith("qiskit.")
-        and instruction.operation.definition is None
-    )
+def _is_plain(item: CircuitInstruction) -> bool:
+    return item.is_standard_gate() or isinstance(item.operation, Barrier | Delay | Measure | Reset)
 
 
 def _circuit_contents(circuit: QuantumCircuit) -> list[Any]:

@@ -18,7 +18,7 @@ class Strings(NamedTuple):
     letters: Array
 
     def pack(self, words: int, first: int = 0, last: int | None = None) -> tuple[Array, Array]:
-        """The rows of a range of strings, and the sign by which each string differs from its row."""
+        """The rows of a range of strings, and the sign between each string and its row."""
         starts = self.starts[first : None if last is None else last + 1]
         qubits, letters = self.qubits[starts[0] : starts[-1]], self.letters[starts[0] : starts[-1]]
         rows = np.zeros((len(starts) - 1, 2 * words), np.int64)

@@ -17,7 +17,7 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.library import PauliEvolutionGate, PauliProductRotationGate, PermutationGate
-from qiskit.synthesis import ProductFormula
+from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from .definitions import UnsupportedError, definition_of
 from .gates import ROTATIONS
@@ -110,9 +110,7 @@ def _rotation_terms(operation: Operation) -> list[tuple[str, Sequence[int], Any]
         return [(label.replace("I", ""), places, operation.params[0])]
     if isinstance(operation, PauliEvolutionGate):
         synthesis = operation.synthesis
-        if type(synthesis).synthesize is ProductFormula.synthesize and not getattr(
-            synthesis, "atomic_evolution", None
-        ):
+        if type(synthesis) in (LieTrotter, SuzukiTrotter) and synthesis.atomic_evolution is None:
             terms = synthesis.expand(operation)
             projectors = (sum(letter not in LETTERS for letter in term[0]) for term in terms)
             if max(projectors, default=0) <= _MAX_PROJECTORS:
