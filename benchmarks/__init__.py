@@ -1,0 +1,1 @@
+"""Measurements of qiskit-spps. Run ``python -m benchmarks --help`` from the project's root."""

@@ -1,0 +1,91 @@
+"""Do the error bars of both samplers match their true errors?"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_spps import PrecisionWarning, SPPSEstimator, SPPSEstimatorGradient
+
+from .families import FAMILIES, exact_gradient, exact_value
+from .report import Report
+from .workloads import Workload
+
+SEEDS = 200
+GUIDED_PRECISION = 0.015625
+# Independent paths need far more work, so each family gets a precision that they can afford.
+PATHS_PRECISION = {
+    "Ising chain": 0.3,
+    "2D lattice": 0.25,
+    "Fine Trotter steps": 0.3,
+    "Kicked Ising": 0.3,
+    "QAOA": 0.25,
+    "Coupled cluster": 0.5,
+    "Generic angles": 0.05,
+    "Near inverse": 0.15,
+    "Rare branches": 0.015625,
+}
+
+
+class Score(NamedTuple):
+    converged: float
+    """The share of runs. The other figures are over those runs, or over all if there are none."""
+    error: float
+    """The true root-mean-square error."""
+    reported: float
+    """The median error bar."""
+    covered: float
+    """The share of runs within three error bars of the truth."""
+
+
+def _score(runs: list[tuple[float, float, bool]]) -> Score:
+    errors, bars, converged = map(np.array, zip(*runs, strict=True))
+    if converged.any():
+        errors, bars = errors[converged], bars[converged]
+    covered = np.mean(errors <= 3 * bars + 1e-8)
+    return Score(converged.mean(), np.sqrt(np.mean(errors**2)), np.median(bars), covered)
+
+
+def calibrate(workload: Workload, method: str, precision: float, seeds: int) -> list[Score]:
+    """The scores of values and gradients. Odd seeds are scored on a second call, which is warm."""
+    value, gradient = exact_value(workload), exact_gradient(workload)
+    values, gradients = [], []
+    for seed in range(seeds):
+        estimator = SPPSEstimator(
+            method=method, seed=seed, default_precision=precision, max_work=2e7
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PrecisionWarning)
+            for _ in range(1 + seed % 2):
+                pub = estimator.run([workload]).result()[0]
+                result = SPPSEstimatorGradient(estimator).run(*zip(workload)).result()
+        values.append((abs(pub.data.evs - value), pub.data.stds, pub.metadata["converged"]))
+        error, metadata = (
+            np.sqrt(np.mean((result.gradients[0] - gradient) ** 2)),
+            result.metadata[0],
+        )
+        gradients.append((error, metadata["rms_error"], metadata["converged"]))
+    return [_score(values), _score(gradients)]
+
+
+def run(report: Report) -> None:
+    for method in ("guided", "paths"):
+        rows = []
+        for name, build in FAMILIES.items():
+            precision = GUIDED_PRECISION if method == "guided" else PATHS_PRECISION[name]
+            scores = calibrate(build(), method, precision, SEEDS)
+            rows.append(
+                {
+                    "Family": name,
+                    "Precision": f"{precision:.3g}",
+                    "Converged": " / ".join(f"{s.converged:.1%}" for s in scores),
+                    "True error ÷ precision": " / ".join(
+                        f"{s.error / precision:.2f}" for s in scores
+                    ),
+                    "Error bar ÷ true error": " / ".join(
+                        f"{s.reported / s.error:.2f}" for s in scores
+                    ),
+                    "Values within 3 bars": f"{scores[0].covered:.1%}",
+                }
+            )
+        report.table(f"calibration-{method}", rows)

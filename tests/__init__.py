@@ -1,0 +1,1 @@
+"""The tests. They share workloads with ``benchmarks``."""

@@ -1,0 +1,151 @@
+"""No edit, at any time, gives a stale result."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate, Parameter, Qubit
+from qiskit.circuit.library import HGate, PauliEvolutionGate, RXGate, UnitaryGate
+from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
+from qiskit.synthesis import LieTrotter
+
+from benchmarks.families import exact_gradient, exact_value
+from benchmarks.workloads import Workload, ising
+from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
+from qiskit_spps._lowering.program import Program
+
+from .support import generic, random_observable, sandwiched, value
+
+
+def assert_follows(workloads):
+    """One estimator is right on each workload in turn, and no two in a row are alike."""
+    estimator, last = SPPSEstimator(), None
+    for workload in workloads:
+        expected = exact_value(workload)
+        assert value(workload, estimator).data.evs == pytest.approx(expected, abs=1e-12)
+        assert last is None or abs(expected - last) > 1e-10
+        last = expected
+
+
+def test_edits_of_a_circuit_and_its_observable():
+    def edits():
+        circuit, observable, _ = workload = generic(3)
+        yield workload
+        circuit.rx(0.3, 0)
+        yield workload
+        circuit.data[-1] = circuit.data[-1].replace(operation=RXGate(0.3 + 1e-8))
+        yield workload
+        circuit.data[-1] = circuit.data[-1].replace(qubits=[circuit.qubits[1]])
+        yield workload
+        observable.coeffs[0] += 1
+        yield workload
+        observable.paulis.x[0, 0] ^= True
+        yield workload
+
+    assert_follows(edits())
+
+
+def test_edits_of_a_sparse_observable():
+    circuit, estimator, observable = QuantumCircuit(1), SPPSEstimator(), SparseObservable("Z")
+    assert value((circuit, observable), estimator).data.evs == 1
+    observable.coeffs[0] = 3
+    assert value((circuit, observable), estimator).data.evs == 3
+
+
+def test_the_same_instructions_on_reordered_or_more_qubits():
+    def circuits():
+        a, b, c = Qubit(), Qubit(), Qubit()
+        for qubits in ([a, b], [b, a], [b, a, c]):
+            circuit = QuantumCircuit(qubits)
+            circuit.ry(0.7, a)
+            yield Workload(circuit, random_observable(len(qubits), 40), [])
+
+    assert_follows(circuits())
+
+
+def test_custom_gates_of_one_name_and_edited_definitions():
+    def circuits():
+        yield sandwiched(HGate())
+        for angle in (0.3, 0.9):
+            gate = Gate("h", 1, [])
+            gate.definition = QuantumCircuit(1).compose(RXGate(angle))
+            yield (workload := sandwiched(gate))
+        workload.circuit.data[1].operation.definition.h(0)
+        yield workload
+
+    assert_follows(circuits())
+
+
+def test_unitaries_that_qiskit_calls_equal():
+    assert_follows(sandwiched(UnitaryGate(Operator(RXGate(1 + d)))) for d in (0, 1e-7))
+
+
+def test_edits_of_an_evolution():
+    def circuits():
+        yield sandwiched(PauliEvolutionGate(SparsePauliOp("XY"), Parameter("t")))
+        yield (workload := sandwiched(PauliEvolutionGate(SparsePauliOp("ZY"), 0.4)))
+        workload.circuit.data[2].operation.operator.coeffs[0] = 2
+        yield workload
+
+    assert_follows(circuits())
+
+
+def test_edits_of_a_synthesis():
+    gate = PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 0.7, synthesis=LieTrotter())
+    workload, estimator = sandwiched(gate), SPPSEstimator()
+    coarse = value(workload, estimator).data.evs
+    workload.circuit.data[1].operation.synthesis.reps = 500
+    fine = value(workload, estimator).data.evs
+    assert abs(fine - exact_value(workload)) < 0.01 < abs(coarse - exact_value(workload))
+
+
+def test_a_parameter_of_the_global_phase_sets_the_order_of_values():
+    def circuits():
+        angle = Parameter("m")
+        for name in "az":
+            circuit = QuantumCircuit(1, global_phase=Parameter(name))
+            circuit.ry(angle, 0)
+            yield Workload(circuit, SparsePauliOp("Z"), [0.3, 0.8])
+
+    assert_follows(circuits())
+
+
+def test_edits_after_run_do_not_reach_the_job():
+    circuit, observable, point = workload = generic(8)
+    expected, wanted = (exact_value(workload), exact_gradient(workload)), list(circuit.parameters)
+    estimator = SPPSEstimator()
+    jobs = estimator.run([workload]), SPPSEstimatorGradient(estimator).run(*zip(workload), [wanted])
+    circuit.clear()
+    circuit.metadata["late"] = True
+    observable.coeffs[:] = point[:] = 0
+    wanted.reverse()
+    assert jobs[0].result()[0].data.evs == pytest.approx(expected[0])
+    assert jobs[0].result()[0].metadata["circuit_metadata"] == {}
+    np.testing.assert_allclose(jobs[1].result().gradients[0], expected[1], atol=1e-7)
+
+
+def test_memory_is_flat_over_calls():
+    workload, estimator = ising(12, layers=1), SPPSEstimator(method="guided", default_precision=0.5)
+    sizes = []
+    tracemalloc.start()
+    for calls in (50, 300):
+        for _ in range(calls):
+            value(workload, estimator)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[1] - sizes[0] < 300 * 100
+
+
+def test_old_circuits_are_forgotten():
+    def programs():
+        gc.collect()
+        return sum(type(thing) is Program for thing in gc.get_objects())
+
+    estimator, before = SPPSEstimator(), programs()
+    for seed in range(50):
+        circuit, observable, point = generic(2, seed=seed)
+        value((circuit.assign_parameters(point), observable), estimator)
+    assert 0 < programs() - before <= 16

@@ -1,0 +1,173 @@
+"""Status, cancellation, concurrency, forks, progress, and a read-only install."""
+
+import _thread
+import io
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.providers import JobStatus, JobTimeoutError
+from qiskit_algorithms import VQE
+from qiskit_algorithms.optimizers import P_BFGS
+
+import qiskit_spps
+from benchmarks.workloads import ising
+from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
+
+from .support import generic, hopeless, value
+
+ENDLESS = {"default_precision": 1e-7, "max_work": 1e14, "seed": 1}
+"""Hours of work, so that a job that ends has been stopped."""
+
+
+def assert_work_stops():
+    def is_working():
+        stacks = sys._current_frames().values()
+        frames = (frame for top in stacks for frame, _ in traceback.walk_stack(top))
+        return any(frame.f_code.co_name == "_solve" for frame in frames)
+
+    deadline = time.monotonic() + 30
+    while is_working():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_status_of_jobs_that_finish_or_fail():
+    job = SPPSEstimator().run([generic(3)])
+    job.result()
+    assert (job.status(), job.done(), job.in_final_state()) == (JobStatus.DONE, True, True)
+    assert not job.cancel()
+    assert job.done()
+    job = SPPSEstimator(method="paths").run([generic(3)], precision=0)
+    with pytest.raises(ValueError, match="exact"):
+        job.result()
+    assert (job.status(), job.done(), job.running()) == (JobStatus.ERROR, False, False)
+
+
+@pytest.mark.parametrize("method", ["guided", "paths", "statevector"])
+def test_cancel(method):
+    estimator = SPPSEstimator(method=method, **ENDLESS)
+    job = estimator.run([generic(23, reps=300) if method == "statevector" else ising(60)])
+    with pytest.raises(JobTimeoutError):
+        job.result(timeout=0.7)
+    assert (job.status(), job.running()) == (JobStatus.RUNNING, True)
+    assert job.cancel()
+    assert (job.status(), job.cancelled()) == (JobStatus.CANCELLED, True)
+    with pytest.raises(CancelledError):
+        job.result()
+    assert_work_stops()
+    assert value((*generic(2), 0.1), estimator).metadata["converged"]
+
+
+def test_ctrl_c():
+    job = SPPSEstimator(**ENDLESS).run([ising(60)])
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        job.result()
+    assert job.cancelled()
+    assert_work_stops()
+
+
+def test_a_short_job_does_not_wait_for_a_long_one():
+    estimator = SPPSEstimator(**ENDLESS)
+    long = estimator.run([ising(60)])
+    assert value((*ising(30), 0.1), estimator).metadata["converged"]
+    assert long.cancel()
+
+
+def test_overlapping_jobs_give_the_bits_of_consecutive_ones():
+    workload, estimator = ising(30), SPPSEstimator(seed=1)
+    expected = [value(workload, estimator).data.evs for _ in range(5)]
+    estimator = SPPSEstimator(seed=1)
+    jobs = [estimator.run([workload]) for _ in range(5)]
+    assert [job.result()[0].data.evs for job in reversed(jobs)][::-1] == expected
+
+
+def test_calls_from_several_threads():
+    estimator, workloads = (
+        SPPSEstimator(method="guided", seed=1),
+        [ising(n) for n in (9, 10, 11)] * 6,
+    )
+    with ThreadPoolExecutor(6) as pool:
+        results = list(pool.map(lambda workload: value(workload, estimator).data, workloads))
+    for workload, data in zip(workloads, results, strict=True):
+        assert abs(data.evs - value(workload).data.evs) < 6 * data.stds
+    assert len({float(data.evs) for data in results}) == len(results)
+
+
+forks = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+
+
+@forks
+def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
+    estimator, workload, context = SPPSEstimator(), ising(40), multiprocessing.get_context("fork")
+    value(workload, estimator)
+    running, queue = [estimator.run([workload]) for _ in range(3)], context.Queue()
+    for _ in range(2):
+        context.Process(
+            target=lambda: queue.put(float(value(workload, estimator).data.evs))
+        ).start()
+    first, second = queue.get(timeout=60), queue.get(timeout=60)
+    assert first != second
+    assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.15)
+
+
+@forks
+def test_p_bfgs():
+    (circuit, hamiltonian, start), estimator = ising(3, layers=2), SPPSEstimator()
+    gradient = SPPSEstimatorGradient(estimator)
+    vqe = VQE(estimator, circuit, P_BFGS(max_processes=1), gradient=gradient, initial_point=start)
+    lowest = np.linalg.eigvalsh(hamiltonian.to_matrix())[0]
+    assert vqe.compute_minimum_eigenvalue(hamiltonian).eigenvalue == pytest.approx(lowest, abs=0.05)
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("stream", "progress", "shown"),
+    [(Terminal, True, True), (Terminal, False, False), (io.StringIO, True, False)],
+)
+def test_progress_bar_of_a_long_job(stream, progress, shown, monkeypatch):
+    monkeypatch.setattr("qiskit_spps._progress._QUIET_SECONDS", 0.05)
+    monkeypatch.setattr(sys, "stderr", stream())
+    job = SPPSEstimator(progress=progress, **ENDLESS).run([hopeless()])
+    time.sleep(0.5)
+    with pytest.raises(JobTimeoutError):
+        job.result(timeout=1)
+    job.cancel()
+    assert ("qiskit-spps" in sys.stderr.getvalue()) == shown
+
+
+def test_a_short_job_prints_nothing(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    value(ising(30))
+    assert sys.stderr.getvalue() == ""
+
+
+def test_no_writable_cache_folder(tmp_path):
+    # Files where the cache folders would go stop even root from making them.
+    package = tmp_path / "qiskit_spps"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(qiskit_spps.__file__).parent, package, ignore=ignore)
+    blocker = package / "_kernels" / "__pycache__"
+    blocker.touch()
+    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker / "none"))
+    script = (
+        "import qiskit, qiskit_spps as spps; print(spps.__file__);"
+        "print(spps.SPPSEstimator().run([(qiskit.QuantumCircuit(1), 'Z')]).result()[0].data.evs)"
+    )
+    command = [sys.executable, "-c", script]
+    output = subprocess.check_output(command, cwd=tmp_path, env=os.environ | folders, text=True)
+    assert output.splitlines() == [str(package / "__init__.py"), "1.0"]

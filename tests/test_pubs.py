@@ -1,0 +1,108 @@
+"""The Estimator's contract: shapes, observables, precision and metadata."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, BindingsArray, StatevectorEstimator
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp, Statevector
+
+from benchmarks.families import exact_value
+from qiskit_spps import SPPSEstimator
+
+from .support import generic, random_observable, value
+
+A, B = Parameter("a"), Parameter("b")
+CIRCUIT = QuantumCircuit(2, metadata={"name": "pair"})
+CIRCUIT.ry(B, 0)
+CIRCUIT.rzx(A, 0, 1)
+SINGLE = CIRCUIT.assign_parameters({B: 0.4})
+GRID = np.random.default_rng(0).uniform(-3, 3, (3, 4, 2))
+
+PUBS = {
+    "scalar": (CIRCUIT, "ZZ", [0.1, 0.2]),
+    "no parameters": (CIRCUIT.assign_parameters([1, 2]), ["ZZ", "XY"]),
+    "empty values": (CIRCUIT.assign_parameters([1, 2]), "ZZ", np.zeros((3, 0))),
+    "sweep": (CIRCUIT, "ZZ", GRID),
+    "zip": (CIRCUIT, ["ZZ", "XY", "IX", "YZ"], GRID),
+    "outer product": (CIRCUIT, [[["ZZ"], ["XY"], ["YZ"]]] * 2, GRID),
+    "one row for many": (CIRCUIT, [["ZZ"], ["YZ"]], GRID[:1, 0]),
+    "one parameter, scalar": (SINGLE, "ZZ", 0.3),
+    "one parameter, list": (SINGLE, "ZZ", [0.3]),
+    "one parameter, sweep": (SINGLE, "ZZ", [0.3, 0.5]),
+    "one parameter, column": (SINGLE, "ZZ", [[0.3], [0.5]]),
+    "by name, out of order": (CIRCUIT, "YZ", {"b": GRID[..., 0], A: GRID[..., 1]}),
+    "bindings array": (CIRCUIT, "YZ", BindingsArray({(B, A): GRID})),
+    "coerced": EstimatorPub.coerce((CIRCUIT, ["ZZ", "YZ"], GRID[0, :2])),
+    "Pauli list": (CIRCUIT, PauliList(["ZZ", "-YZ"]), [1, 2]),
+    "mapping": (CIRCUIT, {"ZZ": 2.0, Pauli("-YZ"): 0.5}, [1, 2]),
+    "mixed": (CIRCUIT, [Pauli("ZI"), SparsePauliOp("YZ", 2), SparseObservable("ZZ")], [1, 2]),
+    "empty batch": (CIRCUIT, "ZZ", np.zeros((0, 2))),
+    "no observables": (CIRCUIT, [], [1, 2]),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "guided"])
+@pytest.mark.parametrize("name", PUBS)
+def test_pubs_match_the_reference_estimator(name, method):
+    expected = StatevectorEstimator().run([PUBS[name]]).result()[0].data
+    data = value(PUBS[name], method=method, default_precision=0).data
+    assert data.shape == expected.shape
+    for array in (data.evs, data.stds):
+        assert isinstance(array, np.ndarray)
+        assert (array.shape, array.dtype) == (expected.shape, np.float64)
+    np.testing.assert_allclose(data.evs, expected.evs, atol=1e-12)
+
+
+def test_types_and_metadata():
+    estimator = SPPSEstimator()
+    job = estimator.run(iter([PUBS["scalar"]]))
+    assert isinstance(estimator, BaseEstimatorV2)
+    assert isinstance(job, BasePrimitiveJob)
+    assert job.result().metadata == {"version": 2}
+    assert job.result()[0].metadata == {
+        "target_precision": 0.015625,
+        "circuit_metadata": {"name": "pair"},
+        "method": "statevector",
+        "converged": True,
+        "work": pytest.approx(10, abs=10),
+    }
+    assert len(estimator.run([]).result()) == 0
+
+
+def test_a_pubs_precision_beats_runs_which_beats_the_default():
+    estimator, pub = SPPSEstimator(default_precision=0.1), PUBS["scalar"]
+    results = [*estimator.run([pub, (*pub, 0)], precision=0.2).result(), value(pub, estimator)]
+    assert [result.metadata["target_precision"] for result in results] == [0.2, 0, 0.1]
+
+
+@pytest.mark.parametrize("method", ["auto", "guided", "paths"])
+def test_zero_and_identity_give_their_plain_values(method):
+    cancelling = SparsePauliOp(["XZ", "XZ"], [1, -1])
+    observables = [SparsePauliOp("ZZ", 0), cancelling, SparseObservable.zero(2), {"II": -2.5}]
+    data = value((CIRCUIT, observables, [1, 2]), method=method).data
+    assert data.evs.tolist() == [0, 0, 0, -2.5]
+    assert not data.stds.any()
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-12, 1e200])
+def test_no_coefficient_is_too_small_or_large(scale):
+    workload = generic(3)
+    scaled = workload._replace(observable=workload.observable * scale)
+    assert value(scaled).data.evs / scale == pytest.approx(exact_value(workload))
+
+
+def test_projectors():
+    circuit, _, point = generic(4)
+    observable = SparseObservable.from_list([("01+-", 2.0), ("rlIZ", -1.0), ("0000", 0.5)])
+    state = Statevector(circuit.assign_parameters(point))
+    expected = state.expectation_value(SparsePauliOp.from_sparse_observable(observable)).real
+    assert value((circuit, observable, point)).data.evs == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("method", "precision"), [("auto", 0), ("guided", 0), ("guided", 0.5)])
+def test_thousands_of_terms(method, precision):
+    workload = generic(9, reps=1, spread=0.3)._replace(observable=random_observable(9, 5000))
+    data = value(workload, method=method, default_precision=precision, seed=1).data
+    assert abs(data.evs - exact_value(workload)) <= 5 * data.stds + 1e-9

@@ -1,0 +1,70 @@
+"""Transpiled circuits agree with their originals, and lower to as few rotations."""
+
+import functools
+
+import numpy as np
+import pytest
+from qiskit import generate_preset_pass_manager
+from qiskit.circuit.library import efficient_su2
+from qiskit_ibm_runtime import fake_provider
+
+from benchmarks.workloads import Workload, ising
+from qiskit_spps import assess
+
+from .support import assert_exact, generic, gradient, ising_reference, value
+
+
+@functools.cache
+def backend(name):
+    return getattr(fake_provider, name)()
+
+
+def transpiled(workload, name, level, **options):
+    manager = generate_preset_pass_manager(level, backend(name), seed_transpiler=1, **options)
+    circuit = manager.run(workload.circuit)
+    return Workload(circuit, workload.observable.apply_layout(circuit.layout), workload.point)
+
+
+@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("name", ["FakeTorino", "FakeSherbrooke"])
+def test_routed_and_scheduled(name, level):
+    circuit = efficient_su2(6, reps=1, entanglement="full")
+    original = generic(6, reps=1)._replace(circuit=circuit)
+    workload = transpiled(original, name, level, scheduling_method="alap")
+    assert "delay" in workload.circuit.count_ops()
+    assert_exact(workload, reference=original)
+    assert value(workload).metadata["method"] == "statevector"
+    assert assess(*workload).rotations == circuit.num_parameters
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_fractional_gates(level):
+    original = generic(4, reps=1)
+    original.circuit.rzz(0.7, 0, 3)
+    original.circuit.rx(0.3, 2)
+    manager = generate_preset_pass_manager(
+        level,
+        basis_gates=["rz", "sx", "x", "cz", "rx", "rzz"],
+        coupling_map=backend("FakeTorino").coupling_map,
+        seed_transpiler=1,
+    )
+    circuit = manager.run(original.circuit)
+    observable = original.observable.apply_layout(circuit.layout)
+    assert_exact(Workload(circuit, observable, original.point), reference=original)
+
+
+@pytest.mark.parametrize("level", [2, 3])
+@pytest.mark.parametrize("name", ["FakeTorino", "FakeSherbrooke"])
+def test_fusion_leaves_no_fixed_rotation(name, level):
+    circuit = efficient_su2(100, reps=5, entanglement="linear")
+    original = Workload(circuit, ising(100).observable, np.zeros(circuit.num_parameters))
+    assert assess(*transpiled(original, name, level)).rotations == circuit.num_parameters
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_100_qubits_take_the_same_work(level):
+    original, _, expected = ising_reference(100, "end")
+    options = {"seed": 1, "default_precision": 0.003}
+    slopes, metadata = gradient(transpiled(original, "FakeSherbrooke", level), **options)
+    assert np.sqrt(np.mean((slopes - expected) ** 2)) < 1.2 * 0.003
+    assert metadata["work"] < 1.6 * gradient(original, **options)[1]["work"]
