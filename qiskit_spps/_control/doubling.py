@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.jit import Array
 from .._kernels.paths import COUNTS
 from .budget import Goal
-from .paths import PathSampler, Paulis, Row, add_counts, mean_of_paths
+from .paths import PathSampler, Paulis, Row, sample_paths
 from .settings import PathOptions
 from .tally import Estimate
 from .tasks import Steps, split_evenly
@@ -56,7 +56,7 @@ def double_until_agreed(
     rule = _Rule(tolerance * thresholds, options.initial_samples, most, options.reuse_pilot)
     outcomes = yield [
         sampler.task(_double, 16 * rule.initial_samples * (last - first), first, last, rule, seed)
-        for first, last in split_evenly(len(weights), 32)
+        for first, last in split_evenly(len(weights), min(len(weights) / 8, 32))
         for seed in [int(rng.integers(2**63))]
     ]
     sampler.counts = np.concatenate([outcome.counts for outcome in outcomes])
@@ -76,12 +76,9 @@ def _double(
     def draw(term: int, samples: int) -> Array:
         nonlocal paths
         paths += 2 * samples
-        parts, sizes = [], np.array([samples // _PARTS])
-        for part_seed in rng.integers(2**63, size=2 * _PARTS).tolist():
-            mean, seen = mean_of_paths(paulis, row, slice(term, term + 1), sizes, part_seed, stop)
-            add_counts(counts[term - first : term - first + 1], seen)
-            parts.append(mean)
-        return np.array(parts)
+        terms, sizes = slice(term, term + 1), np.array([samples // _PARTS])
+        seed, seen = int(rng.integers(2**63)), counts[term - first :]
+        return sample_paths(paulis, row, terms, sizes, 2 * _PARTS, seed, seen, stop)[:, None]
 
     for term in range(first, last):
         samples = _PARTS * math.ceil(rule.initial_samples / _PARTS)
@@ -99,4 +96,5 @@ def _double(
 
 
 def _proxy(parts: Array) -> float:
-    return float(np.linalg.norm(parts[:_PARTS].mean(axis=0) - parts[_PARTS:].mean(axis=0))) / 2
+    """The paper's ‖A − B‖/2."""
+    return float(np.linalg.norm((parts[:_PARTS] - parts[_PARTS:]).sum(axis=0))) / _PARTS / 2

@@ -12,7 +12,7 @@ _FREEDOM = 16
 _GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
-_SPARE_ROOM = 3
+_SPARE_ROOM = 4
 
 
 class Forecast:
@@ -37,8 +37,12 @@ class Forecast:
     def next_round(self) -> tuple[Effort, bool]:
         """The effort to try next, and whether it should meet the precision."""
         growth = self._growth(self._convergence)
-        if self.tally.strained and growth > 1 and self.tally.headroom > 1.5:
-            return self._grown(min(_MAX_GROWTH, self.tally.headroom)), False
+        if self.tally.strained and growth > 1:
+            if self.tally.headroom > 1.5:
+                return self._grown(min(_MAX_GROWTH, self.tally.headroom)), False
+            if self._earlier is None or not self._earlier.tally.strained:
+                # One walk in many swells by chance. That is no reason yet to spend much more.
+                return self._grown(1.0), True
         if min(growth, self.tally.headroom) <= _MAX_GROWTH:
             return self._grown(growth), True
         # One more pilot, placed so that it leaves the longest safe stride to the last round.

@@ -66,7 +66,7 @@ class PathSampler:
         cos, sin = np.cos(angles[kept]), np.sin(angles[kept])
         cos[np.abs(cos) < CLIFFORD_TOLERANCE] = sin[np.abs(sin) < CLIFFORD_TOLERANCE] = 0.0
         lesser = np.minimum(np.abs(cos), np.abs(sin)) / (np.abs(cos) + np.abs(sin))
-        detour = float(lesser.sum()) / max(1, np.count_nonzero(lesser))
+        detour = float(lesser.sum()) / max(1, int(np.count_nonzero(lesser)))
         self.paulis, self.row = paulis, Row(cos, sin, wanted, detour, jacobian, smoothings)
         self.path_work = 1 + len(kept) * (6 + paulis.data.generators.shape[1]) / 100
         """What it takes to pass every rotation; branching comes on top."""
@@ -75,7 +75,7 @@ class PathSampler:
 
     @property
     def coarsest_grain(self) -> float:
-        return 1 / min(max(_LEAST_WORK / self._unit_work, 4.0), 4096.0)
+        return float(np.clip(self._unit_work / _LEAST_WORK, 1 / 4096, 1 / 4))
 
     @property
     def _unit_work(self) -> float:
@@ -92,12 +92,12 @@ class PathSampler:
         shares = [slice(*span) for span in spans for _ in range(effort.replicates)]
         seeds = np.random.default_rng(seed).integers(2**63, size=len(shares)).tolist()
         results = yield [
-            self.task(mean_of_paths, samples[terms].sum(), terms, samples[terms], seed)
+            self.task(_mean_of_paths, samples[terms].sum(), terms, samples[terms], seed)
             for terms, seed in zip(shares, seeds, strict=True)
         ]
         self.counts = np.zeros(len(samples), COUNTS)
         for terms, (_, counts) in zip(shares, results, strict=True):
-            add_counts(self.counts[terms], counts)
+            _add_counts(self.counts[terms], counts)
         means = np.array([mean for mean, _ in results])
         return self.tally(means.reshape(len(spans), effort.replicates, *means.shape[1:]))
 
@@ -144,19 +144,33 @@ class PathSampler:
             self.row = self.row._replace(smoothings=np.minimum(self.row.smoothings, cap))
 
 
-def add_counts(total: Array, counts: Array) -> None:
+def _add_counts(total: Array, counts: Array) -> None:
     for name in COUNTS.names or ():
         merge = np.maximum if name in ("longest", "heaviest") else np.add
         total[name] = merge(total[name], counts[name])
 
 
-def mean_of_paths(
+def _mean_of_paths(
     paulis: Paulis, row: Row, terms: slice, samples: Array, seed: int, stop: Array
 ) -> tuple[Array, Array]:
-    """The estimate of some terms, by lane and output; and what was seen of each one's paths."""
+    counts = np.zeros(len(samples), COUNTS)
+    return sample_paths(paulis, row, terms, samples, 1, seed, counts, stop), counts
+
+
+def sample_paths(
+    paulis: Paulis,
+    row: Row,
+    terms: slice,
+    samples: Array,
+    replicates: int,
+    seed: int,
+    counts: Array,
+    stop: Array,
+) -> Array:
+    """Estimates of some terms, by replicate and output. Adds what was seen to `counts`."""
     rotations = Rotations(paulis.generators, row.cos, row.sin, row.wanted, row.detour)
-    sums = np.zeros(1 if row.jacobian is None else len(row.cos) + 1)
-    counts, trail = np.zeros(len(samples), COUNTS), Trail.for_rotations(rotations)
+    sums = np.zeros((1 if row.jacobian is None else len(row.cos) + 1, replicates))
     chosen = paulis.terms[terms], paulis.coefficients[terms], row.smoothings[terms]
+    trail = Trail.for_rotations(rotations)
     sample_terms(rotations, *chosen, samples, seed, trail, sums, counts, stop)
-    return outputs_of(sums[:, None], row.jacobian), counts
+    return outputs_of(sums, row.jacobian)

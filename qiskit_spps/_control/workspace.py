@@ -18,7 +18,7 @@ from .._kernels.population import CENSUS, WALKER, Population
 from .._kernels.tape import STEP
 
 _STEPS_PER_WALKER = 8
-"""The room for each place in the population. The walk's bound on steps needs at least 6."""
+"""The room for each place in the population. The walk's bound on steps needs this many."""
 _KEPT_BYTES = 2**25
 """Fresh pages cost more than a short walk. Larger buffers serve walks too long for it to show."""
 

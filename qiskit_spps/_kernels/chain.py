@@ -42,7 +42,10 @@ class Jacobian(NamedTuple):
 
 
 def outputs_of(sums: Array, jacobian: Jacobian | None) -> Array:
-    """Per lane, the gradient from a kernel's `sums`; or the value, if there is no Jacobian."""
+    """Per lane, the gradient from a kernel's `sums`; or the value, if there is no Jacobian.
+
+    A Jacobian of one row serves every lane.
+    """
     if jacobian is None:
         return sums[-1:].T
     gradients = np.zeros((sums.shape[1], jacobian.size))
@@ -53,6 +56,7 @@ def outputs_of(sums: Array, jacobian: Jacobian | None) -> Array:
 @kernel
 def _chain(jacobian: Jacobian, slopes: Array, gradients: Array) -> None:
     for lane in range(len(gradients)):
+        values = jacobian.values[lane % len(jacobian.values)]
         for entry in range(len(jacobian.rotations)):
             slope = slopes[jacobian.rotations[entry], lane]
-            gradients[lane, jacobian.outputs[entry]] += jacobian.values[lane, entry] * slope
+            gradients[lane, jacobian.outputs[entry]] += values[entry] * slope

@@ -64,10 +64,13 @@ def sample_terms(
     counts: Array,
     stop: Array,
 ) -> None:
-    """Add the mean of each term's paths to `sums`: slopes by rotation, then the value."""
-    differentiate = len(sums) > 1
-    for term in range(len(terms)):
-        open_stream(trail.stream, seed, term)
+    """Add the mean of each term's paths to `sums`: slopes by rotation, then the value.
+
+    Each column of `sums` gets paths of its own.
+    """
+    for unit in range(len(terms) * sums.shape[1]):
+        term, column = divmod(unit, sums.shape[1])
+        open_stream(trail.stream, seed, unit)
         share, seen = coefficients[term] / samples[term], counts[term]
         for _ in range(samples[term]):
             if stop[0]:
@@ -86,9 +89,9 @@ def sample_terms(
             seen.closed += 1
             seen.closed_branchings += length
             seen.heaviest = max(seen.heaviest, weight * weight)
-            sums[-1] += share * weight
-            if differentiate:
-                _differentiate(trail, length, share, sums)
+            sums[-1, column] += share * weight
+            if len(sums) > 1:
+                _differentiate(trail, length, share, sums[:, column])
 
 
 @inline

@@ -135,7 +135,9 @@ def _allowance(population: Population, room: int, left: int) -> int:
     steps, allowed = population.census[0].steps, len(population.walkers) >> 1
     if 2 * steps <= room:
         return allowed
-    # Each rotation can cost a walker three steps: two culls and an update.
+    if 8 * steps <= 5 * room:  # a gentle pace first, as most rotations pass most walkers by
+        return min(allowed, max(2, 4 * (room - steps) // left))
+    # At worst, each rotation costs a walker four steps, in culls and an update.
     return min(allowed, max(2, (room - steps) // (4 * left + 4)))
 
 

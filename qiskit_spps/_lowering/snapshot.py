@@ -32,13 +32,13 @@ class Snapshot:
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._outline = _outline(circuit)
         # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
-        self._is_plain = all(map(_is_plain, circuit.data))
-        self._contents = list(circuit.data) if self._is_plain else _circuit_contents(circuit)
+        self._all_plain = all(map(_is_plain, circuit.data))
+        self._contents = list(circuit.data) if self._all_plain else _circuit_contents(circuit)
 
     def matches(self, circuit: QuantumCircuit) -> bool:
         if _outline(circuit) != self._outline:
             return False
-        contents = circuit.data if self._is_plain else _circuit_contents(circuit)
+        contents = circuit.data if self._all_plain else _circuit_contents(circuit)
         return bool(contents == self._contents)
 
 
