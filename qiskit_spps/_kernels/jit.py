@@ -10,11 +10,11 @@ Array: TypeAlias = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Callers own every buffer, so Numba's reference counting is off: it would otherwise add atomic
-# operations to each array that an inner loop hands to a helper.
+# operations to each array that an inner loop hands to a helper. Fast maths is off too: with it,
+# a kernel that is freshly compiled can round differently from the same one read from disk.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }

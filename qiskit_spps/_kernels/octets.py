@@ -92,7 +92,7 @@ def _define(symbol: Any, instruction: str) -> None:
 
     @lower_builtin(symbol, _OctetType, _OctetType)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args, flags=["contract"])
+        return getattr(builder, instruction)(*args)
 
 
 _define(operator.add, "fadd")
