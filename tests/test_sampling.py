@@ -7,14 +7,16 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.circuit.library import real_amplitudes
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import GradientDescent
 
 from benchmarks.families import FAMILIES, exact_gradient, exact_value
-from benchmarks.workloads import Workload, ground_energy, ising
+from benchmarks.measure import ising_reference
+from benchmarks.workloads import Workload, chain, ground_energy, ising, ising_hamiltonian
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
-from .support import SAMPLERS, assert_unbiased, generic, gradient, ising_reference, value
+from .support import SAMPLERS, assert_unbiased, generic, gradient, value
 
 # Noisy error bars now and then miss these loose precisions, which does not bear on bias.
 allow_misses = pytest.mark.filterwarnings("ignore::qiskit_spps.PrecisionWarning")
@@ -139,3 +141,18 @@ def test_a_generator_can_be_the_seed():
         value(workload, method="guided", seed=np.random.default_rng(1)).data.evs for _ in range(2)
     )
     assert first == second
+
+
+@pytest.mark.parametrize("precision", [0.05, 0.015625, 0.005])
+@pytest.mark.parametrize("spread", [0, 1e-3])
+def test_the_budget_settles_at_once_near_clifford_angles(spread, precision):
+    """Many walkers there have equal weights, so the error falls in steps as the budget grows."""
+    circuit = real_amplitudes(60, reps=4, entanglement="pairwise")
+    point = np.random.default_rng(0).uniform(-spread, spread, circuit.num_parameters)
+    workload = Workload(circuit, ising_hamiltonian(60, chain(60), 0.5), point)
+    estimator = SPPSEstimator(method="guided", seed=1, default_precision=precision)
+    exact = gradient(workload, method="statevector")[0]
+    for _ in range(5):
+        slopes, metadata = gradient(workload, estimator)
+        assert metadata["work"] < 2e5
+        assert np.sqrt(np.mean((slopes - exact) ** 2)) < 2 * precision

@@ -117,5 +117,8 @@ class Search:
         allowance = self._goal.max_work - self.spent
         if forecast.work > _NEAR_MISS * self._goal.max_work:
             allowance = min(allowance, _PATIENCE * self._goal.max_work)
+        elif 32 * self.spent < allowance:  # too far to tell from the pilots what that will buy
+            forecast = yield from self._round(forecast.within(allowance / 8), forecast)
+            allowance -= forecast.tally.work
         tally = yield from self._sample(forecast.within(allowance))
         return tally.estimate(self.spent, converged=tally.error <= self._goal.precision)

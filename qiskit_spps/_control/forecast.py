@@ -37,6 +37,10 @@ class Forecast:
     def next_round(self) -> tuple[Effort, bool]:
         """The effort to try next, and whether it should meet the precision."""
         growth = self._growth(self._convergence)
+        if self._earlier is not None:
+            # Never turn back. Near Clifford angles the error falls in steps, and the search would
+            # swing between the two sides of one.
+            growth = max(growth, 1.0)
         if self.tally.strained and growth > 1:
             if self.tally.headroom > 1.5:
                 return self._grown(min(_MAX_GROWTH, self.tally.headroom)), False
@@ -50,7 +54,8 @@ class Forecast:
 
     def within(self, allowance: float) -> Effort:
         """The effort that meets the precision, or else the most that fits the allowance."""
-        return self._grown(min(self._growth(self._convergence), 0.8 * allowance / self._base_work))
+        growth = max(self._growth(self._convergence), 1.0)
+        return self._grown(min(growth, 0.8 * allowance / self._base_work))
 
     def for_next_call(self) -> Effort:
         """Coarsens only half way, as a low error bar is often luck."""
@@ -80,9 +85,9 @@ class Forecast:
 
     @cached_property
     def _calibration(self) -> float:
-        """Infinite unless the sampler measures risk, and did so on a grain that it could keep."""
-        risks = self.tally.risks
-        if self.tally.strained or not sum(risks) > 0:
+        """Infinite unless the sampler measures risk, and did so near the grain that is to come."""
+        risks, far_too_fine = self.tally.risks, self._walk_error < 0.8 * self._precision
+        if self.tally.strained or far_too_fine or not sum(risks) > 0:
             return math.inf
         return self.tally.error**2 * len(risks) ** 2 / sum(risks)
 
