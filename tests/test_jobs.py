@@ -5,6 +5,7 @@ import io
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -68,11 +69,15 @@ def test_cancel(method):
     assert value((*generic(2), 0.1), estimator).metadata["converged"]
 
 
-def test_ctrl_c():
+def test_ctrl_c(request):
+    # A process that was started in the background ignores interrupts.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     job = SPPSEstimator(**ENDLESS).run([ising(60)])
+    request.addfinalizer(job.cancel)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
-        job.result()
+        job.result(timeout=30)
     assert job.cancelled()
     assert_work_stops()
 
