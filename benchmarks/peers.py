@@ -3,8 +3,6 @@
 Conversions are done once, outside the timed calls.
 """
 
-from collections.abc import Callable
-
 import monoprop
 import numpy as np
 import pauli_prop
@@ -17,12 +15,11 @@ from qiskit.quantum_info import Clifford, Pauli, PauliList, SparsePauliOp
 from qiskit_aer import AerSimulator
 from tencirpauli.advanced import GateTape, SPPSEngine
 
+from .measure import Gradient
 from .workloads import Workload
 
-Gradient = Callable[[np.ndarray], np.ndarray]
 
-
-def _gates(circuit: QuantumCircuit):
+def gates_of(circuit: QuantumCircuit):
     """Each gate's operation, qubits, and the index of its parameter or None."""
     columns = {parameter: column for column, parameter in enumerate(circuit.parameters)}
     for item in circuit.data:
@@ -35,7 +32,7 @@ def without_cliffords(workload: Workload) -> tuple[PauliList, list[int], SparseP
     """The signed generators, their parameters, and the observable, in the Clifford frame."""
     n = workload.circuit.num_qubits
     frame, generators, columns = Clifford(QuantumCircuit(n)), [], []
-    for operation, qubits, column in _gates(workload.circuit):
+    for operation, qubits, column in gates_of(workload.circuit):
         if column is None:
             frame = frame.compose(operation, qubits)
         else:
@@ -49,7 +46,7 @@ def without_cliffords(workload: Workload) -> tuple[PauliList, list[int], SparseP
 def tencirpauli_engine(workload: Workload, smoothing: float = 0.01) -> SPPSEngine:
     n = workload.circuit.num_qubits
     tape = GateTape(n)
-    for operation, qubits, column in _gates(workload.circuit):
+    for operation, qubits, column in gates_of(workload.circuit):
         method = getattr(tape, "cnot" if operation.name == "cx" else operation.name)
         method(*qubits, **({} if column is None else {"parameter": column}))
     terms = [(label[::-1], value.real) for label, value in workload.observable.to_list()]
@@ -131,7 +128,7 @@ def lightning_gradient(workload: Workload) -> Gradient:
     """PennyLane-Lightning's adjoint method, called on the device to spare it a QNode's overhead."""
     device = qml.device("lightning.qubit", wires=workload.circuit.num_qubits)
     kinds = {"h": qml.Hadamard, "cx": qml.CNOT, "ry": qml.RY, "rz": qml.RZ}
-    gates = [(kinds[op.name], qubits, column) for op, qubits, column in _gates(workload.circuit)]
+    gates = [(kinds[op.name], qubits, column) for op, qubits, column in gates_of(workload.circuit)]
     order = np.argsort([column for _, _, column in gates if column is not None])
     terms = workload.observable.to_sparse_list()
     words = [qml.pauli.PauliWord(dict(zip(q, label, strict=True))) for label, q, _ in terms]

@@ -1,8 +1,5 @@
 """Shorthands for calling the package, and statistical checks with stated false-alarm rates."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
@@ -10,7 +7,7 @@ from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 from scipy import stats
 
 from benchmarks.families import exact_gradient, exact_value
-from benchmarks.workloads import Workload, ising
+from benchmarks.workloads import Workload
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
 FALSE_ALARM = 1e-6
@@ -82,11 +79,3 @@ def sandwiched(operation, seed=0):
         circuit.u(*rng.uniform(0, 3, 3), qubit)
     point = rng.uniform(0.2, 0.9, circuit.num_parameters)
     return Workload(circuit, random_observable(n, seed=seed), point)
-
-
-def ising_reference(num_qubits, moment):
-    """The workload at the "start" or "end" of training, with its exact energy and gradient."""
-    table = json.loads((Path(__file__).parent / "data" / "ising_reference.json").read_text())
-    entry = table[str(num_qubits)][moment]
-    workload = ising(num_qubits)._replace(point=np.array(entry["parameters"]))
-    return workload, entry["energy"], np.array(entry["gradient"])

@@ -8,10 +8,11 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from benchmarks.measure import ising_reference
 from benchmarks.workloads import ising
 from qiskit_spps import PrecisionWarning, SPPSEstimator, assess
 
-from .support import SAMPLERS, generic, gradient, hopeless, ising_reference, value
+from .support import SAMPLERS, generic, gradient, hopeless, value
 
 
 @pytest.mark.parametrize("method", SAMPLERS)
@@ -74,7 +75,8 @@ def test_a_problem_whose_plan_cannot_fit_is_refused():
 def test_memory_stays_under_the_cap():
     script = """
 import resource, warnings
-from tests.support import *
+from benchmarks.workloads import ising
+from tests.support import gradient, hopeless
 warnings.simplefilter("ignore")
 gradient(ising(30))
 before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

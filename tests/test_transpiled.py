@@ -8,10 +8,11 @@ from qiskit import generate_preset_pass_manager
 from qiskit.circuit.library import efficient_su2
 from qiskit_ibm_runtime import fake_provider
 
+from benchmarks.measure import ising_reference
 from benchmarks.workloads import Workload, ising
 from qiskit_spps import assess
 
-from .support import assert_exact, generic, gradient, ising_reference, value
+from .support import assert_exact, generic, gradient, value
 
 
 @functools.cache

@@ -1,0 +1,50 @@
+"""VQE on 15 qubits: trajectories at three learning rates, and five field strengths."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from ..measure import descend, duration, timed
+from ..report import Report
+from ..workloads import ising
+from .common import SAMPLERS, energy_errors, sampled_gradient
+
+SEEDS = 3
+PAPER = {
+    0.6: (0.004, 10.0),
+    0.8: (0.011, 6.3),
+    1.0: (0.007, 4.7),
+    1.2: (0.004, 3.8),
+    1.4: (0.004, 3.6),
+}
+"""The paper's ε₀ and seconds for SPPS, by field strength."""
+
+
+def _field_row(field: float) -> dict:
+    row = {"g": field, "Paper": f"{PAPER[field][0]} in {PAPER[field][1]} s"}
+    for method in (*SAMPLERS, "statevector"):
+        times, errors = [], []
+        for seed in range(SEEDS):
+            workload = ising(15, field=field, seed=seed)
+            seconds, points = timed(
+                descend, sampled_gradient(workload, method, seed), workload.point
+            )
+            times.append(seconds)
+            errors.append(energy_errors(workload, points[-1], field))
+        summary = f"{np.mean(errors):.4f} ± {np.std(errors, ddof=1):.4f}"
+        row[f"`{method}`"] = f"{summary} in {duration(float(f'{np.mean(times):.2g}'))}"
+    return row
+
+
+def run(report: Report) -> None:
+    workload = ising(15)
+    figure, axes = plt.subplots(1, 3, figsize=(12, 3.4), sharey=True, layout="constrained")
+    for axis, rate in zip(axes, (0.01, 0.02, 0.05), strict=True):
+        for method, style in (("paths", "C1"), ("guided", "C0"), ("statevector", "k--")):
+            points = descend(sampled_gradient(workload, method), workload.point, rate)
+            label = "exact" if method == "statevector" else method
+            axis.semilogy(energy_errors(workload, points), style, label=label)
+        axis.set(title=f"learning rate {rate}", xlabel="step")
+    axes[0].set(ylabel="ε₀")
+    axes[0].legend()
+    report.figure("paper-trajectories", figure)
+    report.table("paper-fields", list(map(_field_row, PAPER)))
