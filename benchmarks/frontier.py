@@ -10,9 +10,9 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 from qiskit_spps import PrecisionWarning
 
 from .measure import descend, duration, estimator, our_gradient, timed
-from .peers import Monoprop, PauliProp, aer_mps_value
+from .peers import Monoprop, PauliProp, aer_mps_value, light_cone
 from .report import Report
-from .workloads import Workload, ising_2d, kicked_ising
+from .workloads import Edges, Workload, ising_2d, kicked_ising
 
 PATIENCE = 1.2
 """A ladder of settings ends with the first run that takes longer than this many seconds."""
@@ -36,7 +36,7 @@ def _ladder(call: Callable, settings: Iterable, repeats: int = 1) -> Curve:
 
 def _value_curves(workload: Workload) -> dict[str, Curve]:
     monoprop, pauli_prop, seeds = Monoprop(workload), PauliProp(workload), np.random.default_rng(0)
-    thresholds = np.geomspace(1e-2, 1e-8, 13)
+    thresholds, cone = np.geomspace(1e-2, 1e-8, 13), light_cone(workload)
 
     def ours(precision: float) -> float:  # lowering and pilots included, as no peer gets a warm-up
         return estimator(seed=seeds).run([(*workload, precision)]).result()[0].data.evs
@@ -45,7 +45,7 @@ def _value_curves(workload: Workload) -> dict[str, Curve]:
         "qiskit-spps": _ladder(ours, np.geomspace(0.1, 1e-5, 9), SEEDS),
         "monoprop": _ladder(lambda t: monoprop.value(workload.point, t), thresholds),
         "pauli-prop": _ladder(pauli_prop.value, thresholds),
-        "Aer MPS": _ladder(lambda bond: aer_mps_value(workload, bond), 2 ** np.arange(1, 8)),
+        "Aer MPS": _ladder(lambda bond: aer_mps_value(cone, bond), 2 ** np.arange(1, 9)),
     }
 
 
@@ -66,7 +66,7 @@ def _compare_values(name: str, workload: Workload, axis) -> dict:
         errors = [np.sqrt(np.mean((results - value) ** 2)) for _, results in curve]
         axis.loglog(times, errors, "o-", color=_COLOURS[simulator], label=simulator, markersize=4)
         last = max(0, np.searchsorted(np.maximum.accumulate(times), PATIENCE) - 1)
-        row[simulator] = f"{errors[last]:.0e} in {duration(float(f'{times[last]:.2g}'))}"
+        row[simulator] = _in(f"{errors[last]:.0e}", times[last])
     axis.axhspan(axis.get_ylim()[0], bar, color="0.9", zorder=0)
     axis.set(title=name, xlabel="seconds", ylabel="error")
     return row
@@ -78,7 +78,7 @@ def _train_lattice(workload: Workload, axis) -> tuple[list[dict], np.ndarray]:
         ("qiskit-spps", f"precision {p}", our_gradient(workload, p)) for p in (0.1, 0.03, 0.01)
     ] + [
         ("monoprop", f"threshold {t:g}, rebuilt every {n}", monoprop.gradient(t, n))
-        for t, n in ((1e-2, 4), (1e-3, 16), (1e-3, 4), (1e-4, 16))
+        for t, n in ((1e-3, 16), (1e-4, 16), (1e-5, 16), (1e-5, 4), (1e-6, 16))
     ]
     for simulator, setting, gradient in contenders:
         seconds, points = timed(descend, gradient, workload.point, rate=0.05, steps=100)
@@ -97,6 +97,25 @@ def _train_lattice(workload: Workload, axis) -> tuple[list[dict], np.ndarray]:
     return rows, runs[2][-1]
 
 
+def _deeper_row(edges: Edges, kick: float) -> dict:
+    """There is no reference at this depth, so the results stand side by side."""
+    workload = kicked_ising(127, edges, 10, kick, site=62)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PrecisionWarning)
+        seconds, results = timed(lambda: estimator().run([workload]).result())
+    data = results[0].data
+    ours = f"{data.evs:.3f} ± {data.stds:.2g}" if data.stds < np.inf else "no estimate"
+    row, monoprop = {"Kick": kick, "qiskit-spps": _in(ours, seconds)}, Monoprop(workload)
+    for threshold in (3e-3, 1e-3, 3e-4):
+        seconds, value = timed(monoprop.value, workload.point, threshold)
+        row[f"monoprop, {threshold:g}"] = _in(f"{value:.3f}", seconds)
+    return row
+
+
+def _in(result: str, seconds: float) -> str:
+    return f"{result} in {duration(float(f'{seconds:.2g}'))}"
+
+
 def run(report: Report) -> None:
     figure, axes = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
     lattice = ising_2d(10, 10, layers=3)
@@ -105,9 +124,10 @@ def run(report: Report) -> None:
     report.table("lattice", rows)
     edges = sorted({tuple(sorted(edge)) for edge in FakeSherbrooke().coupling_map})
     cases = {"Energy of the trained lattice": lattice._replace(point=trained)} | {
-        f"Heavy hex, kick {kick}": kicked_ising(127, edges, 10, kick, site=62) for kick in KICKS
+        f"Heavy hex, kick {kick}": kicked_ising(127, edges, 6, kick, site=62) for kick in KICKS
     }
     pairs = zip(cases.items(), axes.flat[1:], strict=True)
     report.table("frontier", [_compare_values(*case, axis) for case, axis in pairs])
     axes[0, 1].legend()
     report.figure("frontier", figure)
+    report.table("deeper", [_deeper_row(edges, kick) for kick in KICKS])

@@ -90,7 +90,8 @@ def run(report: Report) -> None:
     calls = "gradient = our_gradient(ising(12, 2), 0.1)\nfor _ in range({}): gradient()"
     hopeless = (
         "import resource, warnings; from benchmarks.limits import random_angles\n"
-        "resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))\n"
+        "limit = 4096 * int(open('/proc/self/statm').read().split()[5]) + 2**31\n"
+        "resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))\n"
         "warnings.simplefilter('ignore')\n"
         "our_gradient(random_angles(), num_threads=4, max_work=5e9)()"
     )

@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterExpression
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Clifford, Pauli, PauliList, SparsePauliOp
+from qiskit.transpiler.passes import LightCone
 from qiskit_aer import AerSimulator
 from tencirpauli.advanced import GateTape, SPPSEngine
 
@@ -109,6 +110,14 @@ class PauliProp:
             self._observable, self._gates, max_terms, threshold, "h"
         )
         return evolved.coeffs[~evolved.paulis.x.any(axis=1)].sum().real
+
+
+def light_cone(workload: Workload) -> Workload:
+    """Bound, and without the gates that cannot reach the observable, if that is one Pauli."""
+    circuit = workload.circuit.assign_parameters(workload.point)
+    if len(terms := workload.observable.to_sparse_list()) == 1:
+        circuit = LightCone(*terms[0][:2])(circuit)
+    return Workload(circuit, workload.observable, np.empty(0))
 
 
 def aer_mps_value(workload: Workload, bond: int | None = None) -> float:

@@ -39,13 +39,14 @@ class Engine:
         for request in requests:
             self._solver.check_size(request)
         with self._lock:
-            solve = self._solver.prepare(requests, int(self._bits.random_raw()))
+            order = self._solver.take_order(requests, int(self._bits.random_raw()))
+        ready = self._solver.solve_if_brief(order)
 
         def work(monitor: Monitor) -> tuple[_Result, Warning | None]:
-            answers = solve(monitor)
+            answers = ready or self._solver.solve(order, monitor)
             return assemble(answers), precision_warning(requests, answers)
 
-        return Job(work, self.settings.progress)
+        return Job(work, self.settings.progress, at_once=ready is not None)
 
     def project(self, request: Request) -> tuple[str, float]:
         """The method and the work of a request of one row. Draws nothing from the random state."""

@@ -23,10 +23,13 @@ _POLL_SECONDS = 0.1
 
 
 class Job(BasePrimitiveJob, Generic[_Result]):
-    """Runs ``work`` on a thread of its own. That returns the result, and a warning or None."""
+    """Runs ``work``, at once or on a thread. That returns the result, and a warning or None."""
 
     def __init__(
-        self, work: Callable[[Monitor], tuple[_Result, Warning | None]], progress: bool
+        self,
+        work: Callable[[Monitor], tuple[_Result, Warning | None]],
+        progress: bool,
+        at_once: bool = False,
     ) -> None:
         super().__init__(str(uuid.uuid4()))
         self._monitor, self._progress = Monitor(), progress
@@ -34,7 +37,10 @@ class Job(BasePrimitiveJob, Generic[_Result]):
         self._outcome: Any = None
         self._warning: Warning | None = None
         self._lock, self._over = threading.Lock(), threading.Event()
-        start_in_background(lambda: self._run(work))
+        if at_once:
+            self._end(JobStatus.DONE, *work(self._monitor))
+        else:
+            start_in_background(lambda: self._run(work))
 
     def result(self, timeout: float | None = None) -> _Result:
         """Wait for the result. An interrupt, such as Ctrl-C, cancels the job."""

@@ -1,6 +1,7 @@
 """No edit, at any time, gives a stale result."""
 
 import gc
+import sys
 import tracemalloc
 
 import numpy as np
@@ -134,6 +135,7 @@ def test_memory_is_flat_over_calls():
         for _ in range(calls):
             value(workload, estimator)
         gc.collect()
+        sys._clear_type_cache()  # it holds a bounded number of Numba's temporary names
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] - sizes[0] < 300 * 100

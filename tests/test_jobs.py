@@ -89,6 +89,30 @@ def test_a_short_job_does_not_wait_for_a_long_one():
     assert long.cancel()
 
 
+def test_a_problem_that_was_quick_and_turns_hard_can_still_be_cancelled():
+    circuit, observable, point = hopeless()
+    estimator = SPPSEstimator(method="guided", seed=1, max_work=1e14)
+    for _ in range(2):
+        value((circuit, observable, point / 1000), estimator)
+    job = estimator.run([(circuit, observable, point)])
+    assert job.running()
+    assert job.cancel()
+    assert_work_stops()
+
+
+def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits():
+    def values(executor):
+        estimator = SPPSEstimator(method="guided", seed=1, executor=executor)
+        pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.5, 1.5)]
+        results = [value(pub, estimator) for pub in pubs]
+        assert results[1].metadata["work"] < 1e5 < 1e6 < results[2].metadata["work"]
+        return [float(result.data.evs) for result in results]
+
+    circuit, observable, point = ising(100)
+    with ThreadPoolExecutor(1) as executor:
+        assert values(None) == values(executor)
+
+
 def test_overlapping_jobs_give_the_bits_of_consecutive_ones():
     workload, estimator = ising(30), SPPSEstimator(seed=1)
     expected = [value(workload, estimator).data.evs for _ in range(5)]

@@ -33,6 +33,10 @@ class Turn:
             check_cancelled()
         return self._hint
 
+    def peek(self) -> Hint:
+        """The latest hint if that needs no wait, or else an empty one."""
+        return self._hint if self._catch_up(timeout=0) else Hint()
+
     def write(self, hint: Hint) -> None:
         self._hint = hint
 

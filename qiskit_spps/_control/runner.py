@@ -70,7 +70,7 @@ class Runner:
         if not tasks:
             return []
         work = sum(task.work for task in tasks)
-        self.monitor.planned += work
+        self.monitor.plan(work)
         if self._executor is not None:
             return run_remotely(self._executor, tasks, self.monitor)
         results: list[Any] = [None] * len(tasks)
@@ -105,5 +105,9 @@ class Runner:
                         task.shared.data, *task.arguments, self.monitor.stop
                     )
                 self.monitor.finished += task.work
+        except MemoryError as error:
+            raise MemoryError(
+                "The process ran out of memory. Set max_memory below what it may use."
+            ) from error
         finally:
             queue.clear()

@@ -1,7 +1,8 @@
 """Answer all the requests of a job."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from .settings import Settings
 
 _MAX_PLANS = 1024
 _MAX_WAVE = 64
+_BRIEF_WORK = 250_000
+"""About ten milliseconds. Handing less than this to another thread shows in a training loop."""
 _PLAN_GROWTH = 8
 """How many times larger than a problem's Paulis its plan can be."""
 
@@ -36,6 +39,18 @@ class Answer(NamedTuple):
         return cls(np.zeros((rows, outputs)), np.zeros(rows), flags, names, np.zeros(rows))
 
 
+class Order(NamedTuple):
+    """A job's requests, with its place in line. It must be solved, or later jobs wait for ever."""
+
+    requests: list[Request]
+    seed: int
+    turns: dict[Hashable, Turn]
+
+    def end(self) -> None:
+        for turn in self.turns.values():
+            turn.end()
+
+
 class _Item(NamedTuple):
     request: int
     routes: Routes
@@ -51,19 +66,35 @@ class Solver:
         self._gate = MemoryGate(settings.task_memory)
         self.hints = Hints()
 
-    def prepare(self, requests: list[Request], seed: int) -> Callable[[Monitor], list[Answer]]:
-        """Take the job's place in line, and return the function that runs it. It must be called."""
+    def take_order(self, requests: list[Request], seed: int) -> Order:
         keys = dict.fromkeys(request.key for request in requests)
-        turns = {key: self.hints.take_turn(key) for key in keys}
+        return Order(requests, seed, {key: self.hints.take_turn(key) for key in keys})
 
-        def run(monitor: Monitor) -> list[Answer]:
-            try:
-                return self._solve(requests, seed, turns, monitor)
-            finally:
-                for turn in turns.values():
-                    turn.end()
+    def solve(self, order: Order, monitor: Monitor) -> list[Answer]:
+        try:
+            return self._solve(order, monitor)
+        finally:
+            order.end()
 
-        return run
+    def solve_if_brief(self, order: Order) -> list[Answer] | None:
+        """The answers to a single row that was quick last time, and is so again.
+
+        Otherwise the order stands as it was, and `solve` gives the same bits as if never tried.
+        """
+        if self._settings.executor is not None or [len(r.angles) for r in order.requests] != [1]:
+            return None
+        effort = order.turns[order.requests[0].key].peek().effort
+        if effort is None or effort.work > _BRIEF_WORK:
+            return None
+        try:
+            answers = self._solve(order, Monitor(most_work=2 * _BRIEF_WORK))
+        except CancelledError:
+            return None
+        except BaseException:
+            order.end()
+            raise
+        order.end()
+        return answers
 
     def project(self, request: Request, monitor: Monitor) -> tuple[str, float]:
         """The method that a request of one row would take, and a forecast of its work."""
@@ -79,9 +110,8 @@ class Solver:
                 "which is past max_memory. Raise max_memory, or use a smaller problem."
             )
 
-    def _solve(
-        self, requests: list[Request], seed: int, turns: dict[Hashable, Turn], monitor: Monitor
-    ) -> list[Answer]:
+    def _solve(self, order: Order, monitor: Monitor) -> list[Answer]:
+        requests, seed, turns = order
         answers = [Answer.blank(len(request.angles), request.outputs) for request in requests]
         runner = Runner(self._settings, self._gate, monitor)
         for wave in self._waves(requests, monitor):

@@ -21,6 +21,7 @@ from qiskit.circuit.library import (
     PermutationGate,
     UnitaryGate,
 )
+from qiskit.converters import circuit_to_dag
 from qiskit.quantum_info import Clifford
 
 from .observables import digest
@@ -32,14 +33,15 @@ class Snapshot:
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._outline = _outline(circuit)
         # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
-        self._all_plain = all(map(_is_plain, circuit.data))
-        self._contents = list(circuit.data) if self._all_plain else _circuit_contents(circuit)
+        self._graph = circuit_to_dag(circuit) if all(map(_is_plain, circuit.data)) else None
+        self._contents = _circuit_contents(circuit) if self._graph is None else None
 
     def matches(self, circuit: QuantumCircuit) -> bool:
         if _outline(circuit) != self._outline:
             return False
-        contents = circuit.data if self._all_plain else _circuit_contents(circuit)
-        return bool(contents == self._contents)
+        if self._graph is None:
+            return _circuit_contents(circuit) == self._contents
+        return bool(circuit_to_dag(circuit, copy_operations=False).structurally_equal(self._graph))
 
 
 def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
