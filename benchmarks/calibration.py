@@ -9,7 +9,7 @@ from qiskit_spps import PrecisionWarning, SPPSEstimator, SPPSEstimatorGradient
 
 from .families import FAMILIES, exact_gradient, exact_value
 from .report import Report
-from .workloads import Workload
+from .workloads import Workload, twisting
 
 SEEDS = 200
 GUIDED_PRECISION = 0.015625
@@ -24,6 +24,7 @@ PATHS_PRECISION = {
     "Generic angles": 0.05,
     "Near inverse": 0.15,
     "Rare branches": 0.015625,
+    "All-to-all twisting": 0.3,
 }
 
 
@@ -46,13 +47,21 @@ def _score(runs: list[tuple[float, float, bool]]) -> Score:
     return Score(converged.mean(), np.sqrt(np.mean(errors**2)), np.median(bars), covered)
 
 
-def calibrate(workload: Workload, method: str, precision: float, seeds: int) -> list[Score]:
+def solved(family: str) -> tuple[Workload, float, np.ndarray]:
+    """A family's workload, with its exact value and gradient."""
+    if family == "All-to-all twisting":  # too wide for a statevector, but it has a closed form
+        return twisting(40, 0.03)
+    workload = FAMILIES[family]()
+    return workload, exact_value(workload), exact_gradient(workload)
+
+
+def calibrate(case: tuple, method: str, precision: float, seeds: int) -> list[Score]:
     """The scores of values and gradients. Odd seeds are scored on a second call, which is warm."""
-    value, gradient = exact_value(workload), exact_gradient(workload)
+    workload, value, gradient = case
     values, gradients = [], []
     for seed in range(seeds):
         estimator = SPPSEstimator(
-            method=method, seed=seed, default_precision=precision, max_work=2e7
+            method=method, seed=seed, default_precision=precision, max_work=2e7, progress=False
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PrecisionWarning)
@@ -71,9 +80,9 @@ def calibrate(workload: Workload, method: str, precision: float, seeds: int) -> 
 def run(report: Report) -> None:
     for method in ("guided", "paths"):
         rows = []
-        for name, build in FAMILIES.items():
-            precision = GUIDED_PRECISION if method == "guided" else PATHS_PRECISION[name]
-            scores = calibrate(build(), method, precision, SEEDS)
+        for name, affordable in PATHS_PRECISION.items():
+            precision = GUIDED_PRECISION if method == "guided" else affordable
+            scores = calibrate(solved(name), method, precision, SEEDS)
             rows.append(
                 {
                     "Family": name,

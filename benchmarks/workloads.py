@@ -1,12 +1,13 @@
 """The circuits and observables that the benchmarks share."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit
-from qiskit.circuit import ParameterVector
+from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import SparsePauliOp
 
 Edges = Sequence[tuple[int, int]]
@@ -77,6 +78,21 @@ def kicked_ising(n: int, edges: Edges, steps: int, kick: float, site: int) -> Wo
             circuit.rzz(-np.pi / 2, *edge)
     observable = SparsePauliOp.from_sparse_list([("Z", [site], 1.0)], n)
     return Workload(circuit, observable, np.full(steps, kick))
+
+
+def twisting(n: int, angle: float) -> tuple[Workload, float, np.ndarray]:
+    """⟨Y₀Y₁⟩ after RZZ on all pairs of |+…+⟩, with its exact value and derivative.
+
+    The value is a sum of n − 2 equal paths, each of them tiny.
+    """
+    circuit, parameter = QuantumCircuit(n), Parameter("t")
+    circuit.h(range(n))
+    for pair in itertools.combinations(range(n), 2):
+        circuit.rzz(parameter, *pair)
+    observable = SparsePauliOp.from_sparse_list([("YY", [0, 1], 1.0)], n)
+    cos, sin = np.cos(2 * angle), np.sin(2 * angle)
+    value, slope = (1 - cos ** (n - 2)) / 2, (n - 2) * cos ** (n - 3) * sin
+    return Workload(circuit, observable, np.array([angle])), value, np.array([slope])
 
 
 def qnn(n: int, entangler: Edges, layers: int = 4) -> QuantumCircuit:

@@ -25,7 +25,7 @@ def share_walks(cone: Cone, angles: Array, max_lanes: int = MAX_LANES) -> list[B
     A half turn is a Pauli. In the first layer it commutes with all before it, so it only flips
     bits of the input state, and that only changes the signs with which walkers close.
     """
-    turns, rests = split_angles(angles[:, cone.rotations])
+    turns, rests = split_angles(angles.take(cone.rotations, axis=1))
     opening = int(np.searchsorted(cone.layers, 1))
     half_turns = (turns[:, :opening] >> 1).astype(np.int64)
     turns[:, :opening] &= 1

@@ -89,7 +89,7 @@ def lay_out(problem: Problem, turns: Array) -> Plan:
         np.concatenate([[NO_ROTATION, UNKNOWN], chain]).astype(np.uint32),
     )
     starts = np.cumsum([0] + [len(latest) for latest, _ in ways])
-    guide = Ways(starts, *(np.concatenate(part) for part in zip(*ways, strict=True)))
+    guide = Ways(course.bounds, starts, *(np.concatenate(part) for part in zip(*ways, strict=True)))
     z_bits = real[:, real.shape[1] // 2 :].copy()
     return Plan(Shared(course), guide, signs, z_bits, int(np.diff(groups).max(initial=0)))
 

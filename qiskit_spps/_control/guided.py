@@ -104,13 +104,9 @@ class GuidedSampler:
             sum(outcome.risk for outcome in outcomes[n :: effort.replicates]) / effort.repeats**2
             for n in range(effort.replicates)
         )
-        # Allow for one more closing walker than was seen, unless the guide expects even less.
-        unseen = min(sum(risks), (largest.threshold / effort.repeats) ** 2) / effort.replicates**2
-        if unseen and self._jacobian is not None:
-            unseen *= self._jacobian.gain / _SMOOTHING
         return Tally(
             samples=means.reshape(len(spans), effort.replicates, *means.shape[1:]),
-            unseen=unseen,
+            unseen=self._unseen(sum(risks), largest.threshold / effort.repeats) / len(risks) ** 2,
             work=self._work(outcomes, effort.walks),
             room=room_needed(largest.longest, largest.peak),
             headroom=min(self._space.most / room, 1 / load) if strained else 0.7 / load,
@@ -131,6 +127,13 @@ class GuidedSampler:
             if room == self._space.most or spent * 8 > max_work:
                 return None
             room = self._space.fit(8 * room)
+
+    def _unseen(self, risk: float, weight: float) -> float:
+        """Allow for one more closing walker of this weight, unless the guide expects even less."""
+        if self._jacobian is None or risk == 0:
+            return min(risk, weight**2)
+        # The guide weighs one derivative, but those of a shared parameter add up.
+        return min(risk * self._jacobian.sharing, weight**2) * self._jacobian.gain / _SMOOTHING
 
     def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Sequence[Outcome]]]:
         shape = self._space.shape(shares[0].room)

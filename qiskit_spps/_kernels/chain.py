@@ -22,6 +22,11 @@ class Jacobian(NamedTuple):
         """By what factor an error in one slope, squared, shows in the mean over the outputs."""
         return float(np.square(self.values).mean()) / self.size if self.values.size else 0.0
 
+    @property
+    def sharing(self) -> float:
+        """How many rotations a parameter turns, on average, and at least 1."""
+        return max(1.0, len(self.rotations) / self.size)
+
     def wanted(self, count: int) -> Array:
         """For each of `count` rotations, 1 if its derivative is needed, else 0."""
         wanted = np.zeros(count)

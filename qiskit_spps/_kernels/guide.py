@@ -5,6 +5,9 @@ walker's, and it is worth the product of their odds, tan² of the angle. The gui
 two bounds on the best way. One is a product over the bits of the syndrome in the epoch's basis.
 The other looks the syndrome up: unless one rotation has it, a way takes at least two.
 
+Where many rotations meet on one bit, as with all-to-all couplings, there are many ways, and they
+can add up. So neither bound may fall far below the *crowd*: the sum of the odds on a bit.
+
 Each comes plain, as q(0), and smoothed, as q(λ), where a rotation whose derivative is wanted has
 odds of at least λ.
 """
@@ -25,11 +28,15 @@ FIRST_ROTATION = 2
 
 _LEAST = 1e-100
 """Stands for zero, so that a factor can be divided out again."""
+_CROWD_SHARE = 0.5
+"""The least share of the crowd that counts. In local circuits, the best way is worth more."""
 
 
 class Ways(NamedTuple):
     """Per epoch, each distinct syndrome still to come."""
 
+    bounds: Array
+    """The epochs' bounds among the rotations, from the end back."""
     starts: Array
     """Where each epoch's entries begin."""
     rotations: Array
@@ -45,7 +52,7 @@ class Guide(NamedTuple):
     odds: Array
     """By the look-up's number of a rotation, pooled with the earlier ones of its syndrome."""
     pair_odds: Array
-    """By how many rotations are left, the best that two or more of them are worth."""
+    """By how many rotations are left, the most that ways of two or more are worth."""
     smoothing: float
     """λ: 0 for values."""
 
@@ -68,7 +75,7 @@ def build_guide(ways: Ways, earlier: Array, rests: Array, wanted: Array, smoothi
     factors = np.full((len(ways.starts) - 1, bits, 2, 2), math.log(_LEAST))
     guide = Guide(factors, np.zeros((len(earlier), 2)), np.zeros((len(rests) + 1, 2)), smoothing)
     pools = np.zeros((len(earlier), 4))
-    _fill(ways, earlier, rests, wanted, guide, pools, np.empty(bits, np.uint32))
+    _fill(ways, earlier, rests, wanted, guide, pools, np.zeros(bits), np.empty(bits, np.uint32))
     return guide
 
 
@@ -90,14 +97,32 @@ def _fill(
     wanted: Array,
     guide: Guide,
     pools: Array,
+    crowds: Array,
     scratch: Array,
 ) -> None:
+    _pool(earlier, rests, wanted, guide, pools)
+    # From the start of the circuit, where the fewest rotations are left.
     best = best_extra = 0.0
+    for epoch in range(len(guide.factors) - 1, -1, -1):
+        best = max(best, _fill_factors(ways, epoch, guide, pools, crowds, scratch))
+        for k in range(ways.bounds[epoch + 1], ways.bounds[epoch]):
+            best = max(best, guide.odds[k + FIRST_ROTATION, 0])
+            best_extra = max(best_extra, pools[k + FIRST_ROTATION, 1])
+            # A first derivative stands in for only one of the two angles.
+            guide.pair_odds[k + 1, 0] = best * best
+            guide.pair_odds[k + 1, 1] = best * (best + 2 * best_extra)
+
+
+@inline
+def _pool(earlier: Array, rests: Array, wanted: Array, guide: Guide, pools: Array) -> None:
+    """Rotations that share a syndrome can add up coherently, so their angles are pooled.
+
+    A pool holds the angle, the smoothing, and the logarithms of the plain and smoothed odds.
+    """
     guide.odds[UNKNOWN, 0] = guide.odds[UNKNOWN, 1] = 1.0
     for k in range(len(rests)):
         number = k + FIRST_ROTATION
         if earlier[number] != UNKNOWN:  # syndrome zero leads nowhere
-            # Rotations that share a syndrome can add up coherently, so their angles are pooled.
             angle = abs(rests[k]) + pools[earlier[number], 0]
             extra = max(guide.smoothing * wanted[k], pools[earlier[number], 1])
             plain = math.tan(min(angle, math.pi / 4)) ** 2 + _LEAST
@@ -105,22 +130,26 @@ def _fill(
             guide.odds[number, 0], guide.odds[number, 1] = plain, smoothed
             pools[number, 0], pools[number, 1] = angle, extra
             pools[number, 2], pools[number, 3] = math.log(plain), math.log(smoothed)
-            best, best_extra = max(best, plain), max(best_extra, extra)
-        # A first derivative stands in for only one of the two angles.
-        guide.pair_odds[k + 1, 0] = best * best
-        guide.pair_odds[k + 1, 1] = best * (best + 2 * best_extra)
-    for epoch in range(len(guide.factors)):
-        factors = guide.factors[epoch]
-        for way in range(ways.starts[epoch], ways.starts[epoch + 1]):
-            pool, bits = (
-                pools[ways.rotations[way] + FIRST_ROTATION],
-                list_bits(ways.syndromes[way], scratch),
-            )
-            plain, smoothed = pool[2] / len(bits), pool[3] / len(bits)
-            for bit in bits:
-                factors[bit, 0, 0] = max(factors[bit, 0, 0], plain)
-                factors[bit, 0, 1] = max(factors[bit, 0, 1], smoothed)
-        for bit in range(len(factors)):
-            for kind in range(2):
-                factors[bit, 0, kind] = math.exp(factors[bit, 0, kind])
-                factors[bit, 1, kind] = 1 / factors[bit, 0, kind]
+
+
+@inline
+def _fill_factors(
+    ways: Ways, epoch: int, guide: Guide, pools: Array, crowds: Array, scratch: Array
+) -> float:
+    """Work out one epoch's ρ, and return the share of its largest crowd."""
+    factors, largest = guide.factors[epoch], 0.0
+    for way in range(ways.starts[epoch], ways.starts[epoch + 1]):
+        number = ways.rotations[way] + FIRST_ROTATION
+        bits = list_bits(ways.syndromes[way], scratch)
+        plain, smoothed = pools[number, 2] / len(bits), pools[number, 3] / len(bits)
+        for bit in bits:
+            factors[bit, 0, 0] = max(factors[bit, 0, 0], plain)
+            factors[bit, 0, 1] = max(factors[bit, 0, 1], smoothed)
+            crowds[bit] += guide.odds[number, 0]
+    for bit in range(len(factors)):
+        least, crowds[bit] = min(1.0, _CROWD_SHARE * crowds[bit]), 0.0
+        largest = max(largest, least)
+        for kind in range(2):
+            factors[bit, 0, kind] = max(math.exp(factors[bit, 0, kind]), least)
+            factors[bit, 1, kind] = 1 / factors[bit, 0, kind]
+    return largest

@@ -31,6 +31,7 @@ CENSUS = np.dtype(
     [
         ("size", np.int64),  # walkers held, dead ones included
         ("names", np.int64),
+        ("term_names", np.int64),  # the names below this are those of the observable's terms
         ("steps", np.int64),  # the length of the tape
         ("visits", np.int64),  # walkers put to a cull
         ("scans", np.int64),  # column words read

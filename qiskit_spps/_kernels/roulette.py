@@ -66,20 +66,28 @@ def refresh_guide(population: Population, factors: Array) -> None:
     A walker that is as good as lost is left overrated, which saves most of a long syndrome's
     factors. If it survives its draw, the cull finishes the product.
     """
-    lost = (population.census[0].threshold / 256) ** 2
-    for index in range(population.census[0].size):
+    census = population.census[0]
+    lost = (census.threshold / 256) ** 2
+    for index in range(census.size):
         walker = population.walkers[index]
-        enough = lost / (walker.c * walker.c + walker.d)
+        is_term = walker.name < census.term_names
+        enough = 0.0 if is_term else lost / (walker.c * walker.c + walker.d)
         _multiply_factors(walker, population.paulis[index], factors, enough)
 
 
 @helper
 def weigh(population: Population, signposts: Signposts, left: int, weights: Array) -> None:
-    """Each walker's importance with `left` rotations to go; 0 for the dead."""
+    """Each walker's importance with `left` rotations to go; 0 for the dead.
+
+    The observable's own terms get the benefit of the doubt. The guide errs most for them, as they
+    have the most ways ahead, and losing one loses them all.
+    """
     for index in range(population.census[0].size):
         walker = population.walkers[index]
         product, cap = (walker.q, walker.smoothed_q), look_up(signposts, walker.hash, left)
         weight = importance(walker.c, walker.d, product, cap, signposts.smoothing)
+        if walker.name < population.census[0].term_names:
+            weight = max(weight, math.sqrt(weight * abs(walker.c)))
         weights[index] = weight if has_bit(population.alive, index) else 0.0
 
 

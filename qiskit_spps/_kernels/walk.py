@@ -54,7 +54,7 @@ def _start(
 ) -> None:
     census, first = population.census[0], course.groups[group]
     census.size = course.groups[group + 1] - first
-    census.names = FIRST_NAME + census.size
+    census.names = census.term_names = FIRST_NAME + census.size
     census.steps = census.visits = census.scans = census.peak = 0
     census.threshold, census.risk = threshold, 0.0
     for index in range(census.size):
