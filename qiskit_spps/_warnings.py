@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ._control.routes import Request
 from ._control.solver import Answer
 
@@ -13,15 +15,21 @@ class PrecisionWarning(UserWarning):
 def precision_warning(requests: list[Request], answers: list[Answer]) -> PrecisionWarning | None:
     """A warning about the worst result of a job, if any did not converge."""
     misses = [
-        (error, request.precision)
+        (answer.errors[row], request.precision, answer.unlucky[row])
         for request, answer in zip(requests, answers, strict=True)
-        for error in answer.errors[~answer.converged]
+        for row in np.flatnonzero(~answer.converged)
     ]
     if not misses:
         return None
-    error, precision = max(misses)
+    error, precision, unlucky = max(misses)
     count = f"{len(misses)} of {sum(len(answer.errors) for answer in answers)} results"
-    if error == math.inf:
+    if unlucky:
+        advice = (
+            f"a rare, heavy path left it with a standard error of {error:.2g}. It was kept, as "
+            "discarding it would bias the result. That is harmless in training; otherwise ask for "
+            "a tighter precision"
+        )
+    elif error == math.inf:
         advice = (
             "its error is unbounded, so it says nothing. Use fewer layers, or angles closer to "
             "multiples of π/2; raising max_work and max_memory is unlikely to be enough"
@@ -29,8 +37,7 @@ def precision_warning(requests: list[Request], answers: list[Answer]) -> Precisi
     else:
         advice = (
             f"it reached a standard error of {error:.2g}. Ask for a looser precision, or raise "
-            "max_work and max_memory. If this is rare, the sample was unlucky, and was kept "
-            "because discarding it would bias the result"
+            "max_work and max_memory"
         )
     return PrecisionWarning(
         f"{count} did not converge. The worst was asked for precision {precision:.3g}, but "

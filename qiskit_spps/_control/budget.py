@@ -110,7 +110,8 @@ class Search:
             old_errors = np.maximum(kept[0].errors, math.sqrt(2) * tally.errors)
             means = (kept[0].means + fresh.estimate(0).means) / 2
             estimate = Estimate(means, np.hypot(old_errors, fresh.errors) / 2, self.spent)
-        return estimate._replace(converged=bool(estimate.errors.max() <= _CONVERGED * precision))
+        converged = bool(estimate.errors.max() <= _CONVERGED * precision)
+        return estimate._replace(converged=converged, unlucky=not converged)
 
     def _best_effort(self, forecast: Forecast) -> Steps[Estimate]:
         """One last round, whose result stands whatever it is."""

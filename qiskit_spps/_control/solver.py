@@ -30,13 +30,14 @@ class Answer(NamedTuple):
     means: Array
     errors: Array
     converged: Array
+    unlucky: Array
     methods: Array
     work: Array
 
     @classmethod
     def blank(cls, rows: int, outputs: int) -> "Answer":
         flags, names = np.ones(rows, bool), np.full(rows, "statevector", object)
-        return cls(np.zeros((rows, outputs)), np.zeros(rows), flags, names, np.zeros(rows))
+        return cls(np.zeros((rows, outputs)), np.zeros(rows), flags, ~flags, names, np.zeros(rows))
 
 
 class Order(NamedTuple):
@@ -147,7 +148,7 @@ class Solver:
 
 def _enter(answer: Answer, request: Request, rows: Array, result: Result) -> None:
     """Write a result into its rows, in the observable's own units."""
-    problem, (means, errors, work, converged) = request.problem, result.estimate
+    problem, (means, errors, work, converged, unlucky) = request.problem, result.estimate
     if not converged:
         # An error bar wider than the range of possible results carries no information.
         means = np.nan_to_num(means, posinf=0.0, neginf=0.0)
@@ -155,8 +156,8 @@ def _enter(answer: Answer, request: Request, rows: Array, result: Result) -> Non
     offset = problem.offset if request.jacobian is None else 0.0
     answer.means[rows] = offset + problem.scale * means
     answer.errors[rows] = problem.scale * errors
-    answer.converged[rows], answer.methods[rows] = converged, result.method
-    answer.work[rows] = work / len(rows)
+    answer.converged[rows], answer.unlucky[rows] = converged, unlucky
+    answer.methods[rows], answer.work[rows] = result.method, work / len(rows)
 
 
 def _largest_possible(request: Request, rows: Array) -> Array:

@@ -41,6 +41,8 @@ class Estimate(NamedTuple):
     """Per lane, the root-mean-square standard error of the outputs."""
     work: float
     converged: bool = True
+    unlucky: bool = False
+    """Whether it missed its precision by chance, and not for a limit."""
 
 
 @dataclass(frozen=True)
