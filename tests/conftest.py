@@ -19,3 +19,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # In pyproject.toml, these would import the package before its cache has been chosen.
+    config.addinivalue_line("filterwarnings", "error::qiskit_spps.PrecisionWarning")
+    config.addinivalue_line("filterwarnings", "error::RuntimeWarning:qiskit_spps")
