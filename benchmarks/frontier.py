@@ -87,8 +87,9 @@ def _train_lattice(workload: Workload, axis) -> tuple[list[dict], np.ndarray]:
         runs.append((simulator, setting, seconds, energy, points[-1]))
     for name in ("qiskit-spps", "monoprop"):
         times, energies = zip(*sorted(run[2:4] for run in runs if run[0] == name), strict=True)
-        axis.semilogx(times, energies, "o-", color=_COLOURS[name], markersize=4)
+        axis.plot(times, energies, "o-", color=_COLOURS[name], markersize=4)
     axis.set(title="Training the 10×10 lattice", xlabel="seconds", ylabel="final energy per site")
+    axis.set_xlim(left=0)
     axis.ticklabel_format(axis="y", useOffset=False)
     rows = [
         {"Simulator": name, "Setting": setting, "Time": duration(t), "Energy per site": f"{e:.5f}"}
@@ -106,7 +107,7 @@ def _deeper_row(edges: Edges, kick: float) -> dict:
     data = results[0].data
     ours = f"{data.evs:.3f} ± {data.stds:.2g}" if data.stds < np.inf else "no estimate"
     row, monoprop = {"Kick": kick, "qiskit-spps": _in(ours, seconds)}, Monoprop(workload)
-    for threshold in (3e-3, 1e-3, 3e-4):
+    for threshold in (1e-2, 3e-3, 1e-3):
         seconds, value = timed(monoprop.value, workload.point, threshold)
         row[f"monoprop, {threshold:g}"] = _in(f"{value:.3f}", seconds)
     return row
@@ -128,6 +129,6 @@ def run(report: Report) -> None:
     }
     pairs = zip(cases.items(), axes.flat[1:], strict=True)
     report.table("frontier", [_compare_values(*case, axis) for case, axis in pairs])
-    axes[0, 1].legend()
+    axes[1, 2].legend()
     report.figure("frontier", figure)
     report.table("deeper", [_deeper_row(edges, kick) for kick in KICKS])

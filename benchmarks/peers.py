@@ -113,11 +113,18 @@ class PauliProp:
 
 
 def light_cone(workload: Workload) -> Workload:
-    """Bound, and without the gates that cannot reach the observable, if that is one Pauli."""
-    circuit = workload.circuit.assign_parameters(workload.point)
-    if len(terms := workload.observable.to_sparse_list()) == 1:
-        circuit = LightCone(*terms[0][:2])(circuit)
-    return Workload(circuit, workload.observable, np.empty(0))
+    """Without the gates and qubits that cannot reach the observable, if that is one Pauli."""
+    if len(terms := workload.observable.to_sparse_list()) > 1:
+        return workload
+    ((label, support, value),) = terms
+    cone = LightCone(label, support)(workload.circuit.assign_parameters(workload.point))
+    gates = [(operation, qubits) for operation, qubits, _ in gates_of(cone)]
+    kept = sorted({qubit for _, qubits in gates for qubit in qubits})
+    circuit = QuantumCircuit(len(kept))
+    for operation, qubits in gates:
+        circuit.append(operation, list(map(kept.index, qubits)))
+    term = label, list(map(kept.index, support)), value
+    return Workload(circuit, SparsePauliOp.from_sparse_list([term], len(kept)), np.empty(0))
 
 
 def aer_mps_value(workload: Workload, bond: int | None = None) -> float:
@@ -126,6 +133,7 @@ def aer_mps_value(workload: Workload, bond: int | None = None) -> float:
         method="matrix_product_state",
         matrix_product_state_max_bond_dimension=bond,
         max_parallel_threads=1,
+        enable_truncation=False,  # with it, Aer 0.18 can read the wrong qubit's expectation
     )
     circuit = workload.circuit.assign_parameters(workload.point)
     for n, (label, qubits, value) in enumerate(workload.observable.to_sparse_list()):
