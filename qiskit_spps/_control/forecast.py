@@ -13,6 +13,8 @@ _GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
 _SPARE_ROOM = 4
+_LEAST_WORK = 10_000
+"""A smaller round saves no time that shows, and closes too few paths for a sound error bar."""
 
 
 class Forecast:
@@ -110,7 +112,8 @@ class Forecast:
         excess = min(self._walk_error / math.sqrt(self._replicates) / aim, 1e50)
         headroom = max(self.tally.headroom, 1.0)
         if (growth := excess ** (1 / power)) <= headroom:
-            return growth
+            matters = excess > 1 / 8
+            return max(growth, min(matters * _LEAST_WORK / self._base_work, _MAX_GROWTH))
         return headroom * (excess / headroom**power) ** 2
 
     def _grown(self, growth: float) -> Effort:
