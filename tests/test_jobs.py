@@ -103,7 +103,7 @@ def test_a_problem_that_was_quick_and_turns_hard_can_still_be_cancelled():
 def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits():
     def values(executor):
         estimator = SPPSEstimator(method="guided", seed=1, executor=executor)
-        pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.5, 1.5)]
+        pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.2, 1.2)]
         results = [value(pub, estimator) for pub in pubs]
         assert results[1].metadata["work"] < 1e5 < 1e6 < results[2].metadata["work"]
         return [float(result.data.evs) for result in results]
