@@ -1,6 +1,5 @@
 """The 40-qubit network through ``EstimatorQNN``, and a 12-qubit one beside exact training."""
 
-import contextlib
 import warnings
 
 import matplotlib.pyplot as plt
@@ -10,13 +9,15 @@ from qiskit_machine_learning.neural_networks import EstimatorQNN
 
 from qiskit_spps import PrecisionWarning, SPPSEstimatorGradient
 
-from ..measure import descend, duration, estimator, timed
+from ..measure import duration, estimator, timed
 from ..report import Report
 from ..workloads import Edges, brick_wall, chain, magnetisation, qnn
 from .common import sampler_options
 
 STEPS, BATCH, RATE, TRAINING = 2000, 16, 5.0, 160
-CHECKPOINTS = (0, 50, 100, 200, 400, 800, 1200, 1600, 2000)
+PATIENCE = 5
+"""How many steps in a row may miss their precision."""
+CHECKPOINTS = (0, 10, 50, 100, 200, 400, 800, 1200, 1600, 2000)
 READINGS = {"ascending": chain, "descending": lambda n: chain(n)[::-1], "brick wall": brick_wall}
 
 
@@ -60,16 +61,18 @@ def network(n: int, entangler: Edges, forward: float, backward: float, **options
     )
 
 
-def train(model: EstimatorQNN, data: tuple, steps: int, rate: float) -> np.ndarray:
-    """The weights after each step of mini-batch descent, the start included."""
+def train(model: EstimatorQNN, data: tuple, steps: int, rate: float) -> list[np.ndarray]:
+    """The weights at each step of mini-batch descent. It ends early if they go out of reach."""
     (inputs, labels), rng = data, np.random.default_rng(0)
-
-    def gradient(weights: np.ndarray) -> np.ndarray:
-        rows = rng.choice(TRAINING, BATCH, replace=False)
-        residuals = model.forward(inputs[rows], weights)[:, 0] - labels[rows]
-        return 2 * residuals @ model.backward(inputs[rows], weights)[1][:, 0] / BATCH
-
-    return descend(gradient, rng.normal(0, 0.05, model.num_weights), rate, steps)
+    history, misses = [rng.normal(0, 0.05, model.num_weights)], 0
+    while len(history) <= steps and misses < PATIENCE:
+        rows, weights = rng.choice(TRAINING, BATCH, replace=False), history[-1]
+        with warnings.catch_warnings(record=True) as caught:
+            residuals = model.forward(inputs[rows], weights)[:, 0] - labels[rows]
+            slopes = model.backward(inputs[rows], weights)[1][:, 0]
+        misses = misses + 1 if caught else 0
+        history.append(weights - rate * 2 * residuals @ slopes / BATCH)
+    return history
 
 
 def scores(judge: EstimatorQNN, data: tuple, weights: np.ndarray) -> tuple[float, float]:
@@ -81,26 +84,22 @@ def scores(judge: EstimatorQNN, data: tuple, weights: np.ndarray) -> tuple[float
 def _wide_row(reading: str, label: int, method: str, axis) -> dict:
     entangler, data = READINGS[reading](40), dataset(40, label)
     # The limit on work keeps a step short where training drives the angles out of reach.
-    options = _options(method) if method == "paths" else {"max_work": 1e6}
-    with warnings.catch_warnings(record=True) as misses:
+    options = _options(method) if method == "paths" else {"max_work": 1e7}
+    model = network(40, entangler, 0.01, 0.002, **options)
+    with warnings.catch_warnings():
         warnings.simplefilter("always" if method == "guided" else "ignore", PrecisionWarning)
-        seconds, history = timed(
-            train, network(40, entangler, 0.01, 0.002, **options), data, STEPS, RATE
-        )
-    judge, curve = network(40, entangler, 0.01, 0.01, max_work=3e7, num_threads=None), []
-    with warnings.catch_warnings(), contextlib.suppress(PrecisionWarning):
-        warnings.simplefilter("error", PrecisionWarning)
-        for step in CHECKPOINTS:
-            curve.append((step, *scores(judge, data, history[step])))
-    steps, errors, fits = zip(*curve, strict=True)
+        seconds, history = timed(train, model, data, STEPS, RATE)
+    judge = network(40, entangler, 0.005, 0.005, max_work=1e8, num_threads=None)
+    steps = [step for step in CHECKPOINTS if step < len(history)]
+    errors, fits = zip(*(scores(judge, data, history[step]) for step in steps), strict=True)
     axis.plot(steps, fits, "o-", markersize=3, label=f"{reading}, labels {label}, {method}")
     return {
         "CX chain": reading,
         "Labels": label,
         "Method": f"`{method}`",
+        "Steps": len(history) - 1,
         "Time": duration(seconds),
-        "Calls unconverged": f"{len(misses) / STEPS / 2:.0%}" if method == "guided" else "",
-        "Last step scored": steps[-1],
+        "Scored at": steps[-1],
         "Training MSE": f"{errors[0]:.3f} → {errors[-1]:.3f}",
         "Test R²": f"{fits[-1]:.2f}",
     }

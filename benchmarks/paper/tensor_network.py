@@ -1,5 +1,6 @@
 """VQE by gradients through quimb's matrix-product state at a fixed bond dimension, by PyTorch."""
 
+import autoray
 import numpy as np
 import quimb.tensor as qtn
 import torch
@@ -16,6 +17,16 @@ _Z = torch.tensor([[1, 0], [0, -1]], dtype=torch.complex128)
 _ONE = torch.eye(2, dtype=torch.complex128)
 _AXES = {"ry": 1j * _X @ _Z, "rz": _Z}
 _FIXED = {"h": (_X + _Z) / 2**0.5, "cx": torch.block_diag(_ONE, _X)}
+
+
+def _svd(matrix: torch.Tensor, **_) -> tuple[torch.Tensor, ...]:
+    """With the phases fixed. Left free, they gather rounding errors until PyTorch gives up."""
+    left, values, right = torch.linalg.svd(matrix, full_matrices=False)
+    phases = torch.sgn(left.gather(0, left.abs().argmax(0, keepdim=True)))
+    return left / phases, values, phases.T * right
+
+
+autoray.register_function("torch", "linalg.svd", _svd)
 
 
 def _chain_energy(sites: list[torch.Tensor]) -> torch.Tensor:
