@@ -12,10 +12,10 @@ def run(report: Report) -> None:
     our_gradient(workload)()  # so that the workers find the kernels compiled
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        for precision in (0.05, 0.01, 0.003, 0.001, 0.0005):
+        for precision in (0.05, 0.003, 0.0005, 0.0002):
             places = {"num_threads": 1}, {"num_threads": 2}, {"executor": client.get_executor()}
             times = race(
-                *(our_gradient(workload, precision, **place) for place in places), rounds=5
+                *(our_gradient(workload, precision, **place) for place in places), rounds=3
             )
             names = "One thread", "Two threads", "Two Dask workers"
             rows.append(

@@ -42,7 +42,8 @@ def energy_errors(workload: Workload, points: np.ndarray, field: float = 1.0) ->
 
 
 def wide_energy_error(workload: Workload, point: np.ndarray) -> float:
-    """ε₀ of a wide chain, by the guided walk, to a standard error of 5e-5."""
+    """ε₀ of a wide chain, by the guided walk, to a standard error of 5e-5; NaN if out of reach."""
     n = workload.circuit.num_qubits
     pub = (*workload._replace(point=point), 5e-5 * n)
-    return (estimator(num_threads=None).run([pub]).result()[0].data.evs - ground_energy(n)) / n
+    data = estimator(num_threads=None).run([pub]).result()[0].data
+    return (data.evs - ground_energy(n)) / n if data.stds < np.inf else np.nan

@@ -15,6 +15,8 @@ from ..workloads import Edges, brick_wall, chain, magnetisation, qnn
 from .common import sampler_options
 
 STEPS, BATCH, RATE, TRAINING = 2000, 16, 5.0, 160
+PATHS_STEPS = 400
+"""Independent paths slow down as the angles grow, to over a second a step."""
 PATIENCE = 5
 """How many steps in a row may miss their precision."""
 CHECKPOINTS = (0, 10, 50, 100, 200, 400, 800, 1200, 1600, 2000)
@@ -86,20 +88,21 @@ def _wide_row(reading: str, label: int, method: str, axis) -> dict:
     # The limit on work keeps a step short where training drives the angles out of reach.
     options = _options(method) if method == "paths" else {"max_work": 1e7}
     model = network(40, entangler, 0.01, 0.002, **options)
+    steps = PATHS_STEPS if method == "paths" else STEPS
     with warnings.catch_warnings():
         warnings.simplefilter("always" if method == "guided" else "ignore", PrecisionWarning)
-        seconds, history = timed(train, model, data, STEPS, RATE)
+        seconds, history = timed(train, model, data, steps, RATE)
     judge = network(40, entangler, 0.005, 0.005, max_work=1e8, num_threads=None)
-    steps = [step for step in CHECKPOINTS if step < len(history)]
-    errors, fits = zip(*(scores(judge, data, history[step]) for step in steps), strict=True)
-    axis.plot(steps, fits, "o-", markersize=3, label=f"{reading}, labels {label}, {method}")
+    scored = [step for step in CHECKPOINTS if step < len(history)]
+    errors, fits = zip(*(scores(judge, data, history[step]) for step in scored), strict=True)
+    axis.plot(scored, fits, "o-", markersize=3, label=f"{reading}, labels {label}, {method}")
     return {
         "CX chain": reading,
         "Labels": label,
         "Method": f"`{method}`",
         "Steps": len(history) - 1,
         "Time": duration(seconds),
-        "Scored at": steps[-1],
+        "Scored at": scored[-1],
         "Training MSE": f"{errors[0]:.3f} → {errors[-1]:.3f}",
         "Test R²": f"{fits[-1]:.2f}",
     }

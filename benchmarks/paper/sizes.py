@@ -1,5 +1,7 @@
 """VQE from 20 to 100 qubits, and the two sweeps at 60 qubits."""
 
+import math
+
 import matplotlib.pyplot as plt
 
 from ..measure import Gradient, descend, duration, timed
@@ -33,7 +35,7 @@ def _publish(report: Report, name: str, results: dict[int, dict], axes) -> None:
 
 
 def _cell(error: float, seconds: float) -> str:
-    return f"{error:.4f} in {duration(seconds)}"
+    return "diverged" if math.isnan(error) else f"{error:.4f} in {duration(seconds)}"
 
 
 def _both(n: int, layers: int) -> dict:
