@@ -37,7 +37,7 @@ class SPPSEstimator(BaseEstimatorV2):
             Each call draws fresh randomness. A generator is drawn from once.
         num_threads: By default, as many as the cores that the process may use.
         max_work: The limit for each value or gradient, in counted units of which one core does
-            about 25 million a second.
+            15 to 25 million a second.
         max_memory: The limit in bytes for caches and running work together.
         progress: Whether a long job shows a progress bar in a terminal or notebook.
         path_options: The settings of ``method="paths"``.
