@@ -9,7 +9,7 @@ from qiskit_ibm_runtime.fake_provider import FakeSherbrooke
 
 from qiskit_spps import PrecisionWarning
 
-from .measure import descend, duration, estimator, our_gradient, timed
+from .measure import descend, duration, estimator, our_gradient, timed, with_time
 from .peers import Monoprop, PauliProp, aer_mps_value, light_cone
 from .report import Report
 from .workloads import Edges, Workload, ising_2d, kicked_ising
@@ -66,7 +66,7 @@ def _compare_values(name: str, workload: Workload, axis) -> dict:
         errors = [np.sqrt(np.mean((results - value) ** 2)) for _, results in curve]
         axis.loglog(times, errors, "o-", color=_COLOURS[simulator], label=simulator, markersize=4)
         last = max(0, np.searchsorted(np.maximum.accumulate(times), PATIENCE) - 1)
-        row[simulator] = _in(f"{errors[last]:.0e}", times[last])
+        row[simulator] = with_time(f"{errors[last]:.0e}", times[last])
     axis.axhspan(axis.get_ylim()[0], bar, color="0.9", zorder=0)
     axis.set(title=name, xlabel="seconds", ylabel="error")
     return row
@@ -106,15 +106,11 @@ def _deeper_row(edges: Edges, kick: float) -> dict:
         seconds, results = timed(lambda: estimator().run([workload]).result())
     data = results[0].data
     ours = f"{data.evs:.3f} ± {data.stds:.2g}" if data.stds < np.inf else "no estimate"
-    row, monoprop = {"Kick": kick, "qiskit-spps": _in(ours, seconds)}, Monoprop(workload)
+    row, monoprop = {"Kick": kick, "qiskit-spps": with_time(ours, seconds)}, Monoprop(workload)
     for threshold in (1e-2, 3e-3, 1e-3):
         seconds, value = timed(monoprop.value, workload.point, threshold)
-        row[f"monoprop, {threshold:g}"] = _in(f"{value:.3f}", seconds)
+        row[f"monoprop, {threshold:g}"] = with_time(f"{value:.3f}", seconds)
     return row
-
-
-def _in(result: str, seconds: float) -> str:
-    return f"{result} in {duration(float(f'{seconds:.2g}'))}"
 
 
 def run(report: Report) -> None:

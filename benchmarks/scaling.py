@@ -4,13 +4,11 @@ import numpy as np
 from qiskit import generate_preset_pass_manager
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke, FakeTorino
-from qiskit_machine_learning.neural_networks import EstimatorQNN
-
-from qiskit_spps import SPPSEstimatorGradient
 
 from .measure import descend, duration, estimator, ising_reference, our_gradient, race
+from .network import network
 from .report import Report
-from .workloads import Workload, brick_wall, chain, ising, magnetisation, qnn
+from .workloads import Workload, brick_wall, chain, ising
 
 
 def _row(name: str, base, other, rounds: int = 9) -> dict:
@@ -55,22 +53,13 @@ def _sizes() -> list[dict]:
 
 
 def _qnn_step(entangler, batch: int):
-    circuit, ours, rng = qnn(40, entangler), estimator(), np.random.default_rng(0)
-    network = EstimatorQNN(
-        circuit=circuit,
-        estimator=ours,
-        gradient=SPPSEstimatorGradient(ours, 0.001),
-        observables=magnetisation(40),
-        input_params=circuit.parameters[:40],
-        weight_params=circuit.parameters[40:],
-        default_precision=0.003,
-    )
-    weights = rng.normal(0, 0.05, network.num_weights)
+    model, rng = network(40, entangler, 0.003, 0.001), np.random.default_rng(0)
+    weights = rng.normal(0, 0.05, model.num_weights)
 
     def step() -> None:
         inputs = rng.integers(0, 2, (batch, 40))
-        network.forward(inputs, weights)
-        network.backward(inputs, weights)
+        model.forward(inputs, weights)
+        model.backward(inputs, weights)
 
     return step
 

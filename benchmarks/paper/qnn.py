@@ -7,11 +7,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_machine_learning.neural_networks import EstimatorQNN
 
-from qiskit_spps import PrecisionWarning, SPPSEstimatorGradient
+from qiskit_spps import PrecisionWarning
 
 from ..measure import duration, estimator, timed
+from ..network import network
 from ..report import Report
-from ..workloads import Edges, brick_wall, chain, magnetisation, qnn
+from ..workloads import brick_wall, chain, magnetisation, qnn
 from .common import sampler_options
 
 STEPS, BATCH, RATE, TRAINING = 2000, 16, 5.0, 160
@@ -48,19 +49,6 @@ def dataset(n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     if len(kept) < 200:
         raise ValueError(f"Label circuit {seed} has only {len(kept)} large labels.")
     return inputs[kept], labels[kept]
-
-
-def network(n: int, entangler: Edges, forward: float, backward: float, **options) -> EstimatorQNN:
-    circuit, ours = qnn(n, entangler), estimator(**options)
-    return EstimatorQNN(
-        circuit=circuit,
-        estimator=ours,
-        gradient=SPPSEstimatorGradient(ours, backward),
-        observables=magnetisation(n),
-        input_params=circuit.parameters[:n],
-        weight_params=circuit.parameters[n:],
-        default_precision=forward,
-    )
 
 
 def train(model: EstimatorQNN, data: tuple, steps: int, rate: float) -> list[np.ndarray]:

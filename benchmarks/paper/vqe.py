@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ..measure import descend, duration, timed
+from ..measure import descend, timed, with_time
 from ..report import Report
 from ..workloads import ising
 from .common import SAMPLERS, energy_errors, sampled_gradient
@@ -31,7 +31,7 @@ def _field_row(field: float) -> dict:
             times.append(seconds)
             errors.append(energy_errors(workload, points[-1], field))
         summary = f"{np.mean(errors):.4f} ± {np.std(errors, ddof=1):.4f}"
-        row[f"`{method}`"] = f"{summary} in {duration(float(f'{np.mean(times):.2g}'))}"
+        row[f"`{method}`"] = with_time(summary, np.mean(times))
     return row
 
 
