@@ -111,10 +111,11 @@ class Forecast:
         aim = self._precision / (1.1 + 1 / math.sqrt(self.tally.sources * self._replicates))
         excess = min(self._walk_error / math.sqrt(self._replicates) / aim, 1e50)
         headroom = max(self.tally.headroom, 1.0)
-        if (growth := excess ** (1 / power)) <= headroom:
-            matters = excess > 1 / 8
-            return max(growth, min(matters * _LEAST_WORK / self._base_work, _MAX_GROWTH))
-        return headroom * (excess / headroom**power) ** 2
+        if (growth := excess ** (1 / power)) > headroom:
+            return headroom * (excess / headroom**power) ** 2
+        if excess <= 1 / 8:  # so far within the precision that a rough error bar will do
+            return growth
+        return max(growth, min(_LEAST_WORK / self._base_work, _MAX_GROWTH))
 
     def _grown(self, growth: float) -> Effort:
         tally, grain = self.tally, self.effort.grain
