@@ -1,9 +1,10 @@
 """Executors give the same bits as local threads."""
 
+import itertools
 import multiprocessing
+import os
 import pickle
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -46,31 +47,37 @@ def test_threads():
         assert results(executor) == results(None)
 
 
-def test_the_program_is_sent_to_each_worker_about_once():
+def test_the_program_is_sent_to_a_worker_about_once():
     class Counting(ProcessPoolExecutor):
         def submit(self, *call):
             sizes.append(len(pickle.dumps(call)))
             return super().submit(*call)
 
     sizes, workload = [], ising(100)
-    with Counting(2, multiprocessing.get_context("spawn")) as executor:
+    # With more workers, the count would depend on which of them takes each call.
+    with Counting(1, multiprocessing.get_context("spawn")) as executor:
         slopes = gradient(workload, executor=executor, **LONG)[0]
     assert slopes.tobytes() == gradient(workload, **LONG)[0].tobytes()
     laden = np.count_nonzero(np.array(sizes) > 0.8 * max(sizes))
-    assert 2 <= laden <= 6 < len(sizes) / 2
+    assert laden <= 2 < len(sizes) / 4
 
 
 def test_dask(client):
     assert results(client.get_executor()) == results(None)
 
 
-def test_dask_survives_the_loss_of_a_worker(client):
-    workload, options = ising(100), {"seed": 1, "default_precision": 2e-4}
-    job = SPPSEstimator(executor=client.get_executor(), **options).run([workload])
-    busy = []
-    while len(busy) < 2 and job.running():
-        time.sleep(0.01)
-        busy = [worker for worker, tasks in client.processing().items() if tasks]
-    client.restart_workers(busy[:1])
-    assert job.running()
-    assert job.result()[0].data.evs == value(workload, **options).data.evs
+def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
+    def die_once(function, *arguments):
+        if not grave.exists():
+            grave.touch()
+            os._exit(1)
+        return function(*arguments)
+
+    class Deadly(Executor):
+        def submit(self, *call):
+            return dask.submit(die_once, *call) if next(calls) == 10 else dask.submit(*call)
+
+    grave, calls, dask = tmp_path / "grave", itertools.count(), client.get_executor()
+    slopes = gradient(ising(100), executor=Deadly(), **LONG)[0]
+    assert grave.exists()
+    assert slopes.tobytes() == gradient(ising(100), **LONG)[0].tobytes()
