@@ -2,6 +2,7 @@ import hashlib
 import os
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Numba's cache misses edits to helpers in other files, so each state of the kernels gets its own.
@@ -25,3 +26,23 @@ def pytest_configure(config):
     # In pyproject.toml, these would import the package before its cache has been chosen.
     config.addinivalue_line("filterwarnings", "error::qiskit_spps.PrecisionWarning")
     config.addinivalue_line("filterwarnings", "error::RuntimeWarning:qiskit_spps")
+    config.addinivalue_line("markers", "unseeded: the test is about sampling without a seed")
+
+
+@pytest.fixture(autouse=True)
+def sampling_is_seeded(request, monkeypatch):
+    """A test that samples without a seed would fail now and then, so make it fail every time."""
+    from qiskit_spps._engine import Engine  # noqa: PLC0415 - after its cache has been chosen
+
+    submit, unseeded = Engine.submit, set()
+
+    def watched_submit(engine, requests, assemble):
+        def watched_assemble(answers):
+            unseeded.add(not engine.seeded and any(answer.errors.any() for answer in answers))
+            return assemble(answers)
+
+        return submit(engine, requests, watched_assemble)
+
+    monkeypatch.setattr(Engine, "submit", watched_submit)
+    yield
+    assert any(unseeded) == ("unseeded" in request.keywords), "Give the estimator a seed."

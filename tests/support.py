@@ -1,6 +1,7 @@
 """Shorthands for calling the package, and statistical checks with stated false-alarm rates."""
 
 import numpy as np
+import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
@@ -14,6 +15,9 @@ FALSE_ALARM = 1e-6
 """The chance that one statistical check fails on correct code, at another seed."""
 EXACT_METHODS = ["statevector", "guided"]
 SAMPLERS = ["guided", "paths"]
+
+allow_misses = pytest.mark.filterwarnings("ignore::qiskit_spps.PrecisionWarning")
+"""A call now and then misses its precision by chance, which only some tests are about."""
 
 
 def value(workload, estimator=None, **options):

@@ -128,8 +128,8 @@ def test_edits_after_run_do_not_reach_the_job():
 
 
 def test_memory_is_flat_over_calls():
-    workload, estimator = ising(12, layers=1), SPPSEstimator(method="guided", default_precision=0.5)
-    sizes = []
+    estimator = SPPSEstimator(method="guided", seed=1, default_precision=0.5)
+    workload, sizes = ising(12, layers=1), []
     tracemalloc.start()
     for calls in (50, 300):
         for _ in range(calls):

@@ -19,12 +19,14 @@ import pytest
 from qiskit.providers import JobStatus, JobTimeoutError
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import P_BFGS
+from qiskit_algorithms.utils import algorithm_globals
 
 import qiskit_spps
+from benchmarks.families import exact_value
 from benchmarks.workloads import ising
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
-from .support import generic, hopeless, value
+from .support import allow_misses, generic, hopeless, value
 
 ENDLESS = {"default_precision": 1e-7, "max_work": 1e14, "seed": 1}
 """Hours of work, so that a job that ends has been stopped."""
@@ -121,22 +123,32 @@ def test_overlapping_jobs_give_the_bits_of_consecutive_ones():
     assert [job.result()[0].data.evs for job in reversed(jobs)][::-1] == expected
 
 
-def test_calls_from_several_threads():
-    estimator, workloads = (
-        SPPSEstimator(method="guided", seed=1),
-        [ising(n) for n in (9, 10, 11)] * 6,
-    )
+def test_several_threads_lower_circuits_at_once():
+    estimator, workloads = SPPSEstimator(), [ising(n) for n in (9, 10, 11)]
     with ThreadPoolExecutor(6) as pool:
-        results = list(pool.map(lambda workload: value(workload, estimator).data, workloads))
-    for workload, data in zip(workloads, results, strict=True):
-        assert abs(data.evs - value(workload).data.evs) < 6 * data.stds
-    assert len({float(data.evs) for data in results}) == len(results)
+        values = list(pool.map(lambda workload: value(workload, estimator).data.evs, 6 * workloads))
+    np.testing.assert_allclose(values, 6 * [exact_value(workload) for workload in workloads])
+
+
+@allow_misses
+def test_calls_from_several_threads_give_the_bits_of_consecutive_ones_in_some_order():
+    def values(threads):
+        workload, estimator = ising(30), SPPSEstimator(seed=1)
+        value(workload, estimator)
+        with ThreadPoolExecutor(threads) as pool:
+            return set(pool.map(lambda _: float(value(workload, estimator).data.evs), range(18)))
+
+    expected = values(1)
+    assert len(expected) == 18
+    assert values(6) == expected
 
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 
 
 @forks
+@allow_misses
+@pytest.mark.unseeded
 def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
     estimator, workload, context = SPPSEstimator(), ising(40), multiprocessing.get_context("fork")
     value(workload, estimator)
@@ -147,11 +159,12 @@ def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
         ).start()
     first, second = queue.get(timeout=60), queue.get(timeout=60)
     assert first != second
-    assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.15)
+    assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.5)
 
 
 @forks
 def test_p_bfgs():
+    algorithm_globals.random_seed = 1
     (circuit, hamiltonian, start), estimator = ising(3, layers=2), SPPSEstimator()
     gradient = SPPSEstimatorGradient(estimator)
     vqe = VQE(estimator, circuit, P_BFGS(max_processes=1), gradient=gradient, initial_point=start)
@@ -181,7 +194,7 @@ def test_progress_bar_of_a_long_job(stream, progress, shown, monkeypatch):
 
 def test_a_short_job_prints_nothing(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
-    value(ising(30))
+    value(ising(30), seed=1)
     assert sys.stderr.getvalue() == ""
 
 

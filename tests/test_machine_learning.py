@@ -85,8 +85,8 @@ def test_vqr(transpile):
             model.neural_network.gradient = SPPSEstimatorGradient(estimator)
         return model.fit(INPUTS, TARGETS).weights
 
-    manager = generate_preset_pass_manager(1, GenericBackendV2(2, seed=1)) if transpile else None
-    ours = fit(SPPSEstimator(), pass_manager=manager)
+    manager = generate_preset_pass_manager(1, GenericBackendV2(2, seed=1), seed_transpiler=1)
+    ours = fit(SPPSEstimator(), pass_manager=manager if transpile else None)
     np.testing.assert_allclose(ours, fit(Noiseless()), atol=1e-6)
 
 

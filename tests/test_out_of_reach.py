@@ -78,9 +78,9 @@ import resource, warnings
 from benchmarks.workloads import ising
 from tests.support import gradient, hopeless
 warnings.simplefilter("ignore")
-gradient(ising(30))
+gradient(ising(30), seed=1)
 before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-gradient(hopeless(), max_memory=2**26, num_threads=8)
+gradient(hopeless(), seed=1, max_memory=2**26, num_threads=8)
 print(1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before))
 """
     assert int(subprocess.check_output([sys.executable, "-c", script])) < 2**26

@@ -16,10 +16,7 @@ from benchmarks.measure import ising_reference
 from benchmarks.workloads import Workload, chain, ground_energy, ising, ising_hamiltonian
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
-from .support import SAMPLERS, assert_unbiased, generic, gradient, value
-
-# Noisy error bars now and then miss these loose precisions, which does not bear on bias.
-allow_misses = pytest.mark.filterwarnings("ignore::qiskit_spps.PrecisionWarning")
+from .support import SAMPLERS, allow_misses, assert_unbiased, generic, gradient, value
 
 
 def repeat(workload, estimator, count):
