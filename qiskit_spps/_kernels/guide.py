@@ -30,6 +30,12 @@ _LEAST = 1e-100
 """Stands for zero, so that a factor can be divided out again."""
 _CROWD_SHARE = 0.5
 """The least share of the crowd that counts. In local circuits, the best way is worth more."""
+_MOST_ODDS = 0.5
+"""Of each step in the look-up. The X and the Y on a qubit cannot both be certain.
+
+Large angles would otherwise leave the guide flat. A like cap on each bit's factor would be no
+good: it would underrate a long syndrome exponentially, and hide its paths from the error bar.
+"""
 
 
 class Ways(NamedTuple):
@@ -76,6 +82,8 @@ def build_guide(ways: Ways, earlier: Array, rests: Array, wanted: Array, smoothi
     guide = Guide(factors, np.zeros((len(earlier), 2)), np.zeros((len(rests) + 1, 2)), smoothing)
     pools = np.zeros((len(earlier), 4))
     _fill(ways, earlier, rests, wanted, guide, pools, np.zeros(bits), np.empty(bits, np.uint32))
+    np.minimum(guide.odds[FIRST_ROTATION:], _MOST_ODDS, out=guide.odds[FIRST_ROTATION:])
+    np.minimum(guide.pair_odds, _MOST_ODDS**2, out=guide.pair_odds)
     return guide
 
 
