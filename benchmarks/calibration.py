@@ -12,20 +12,23 @@ from .report import Report
 from .workloads import Workload, twisting
 
 SEEDS = 200
-GUIDED_PRECISION = 0.015625
-# Independent paths need far more work, so each family gets a precision that they can afford.
-PATHS_PRECISION = {
-    "Ising chain": 0.3,
-    "2D lattice": 0.25,
-    "Fine Trotter steps": 0.3,
-    "Kicked Ising": 0.3,
-    "QAOA": 0.25,
-    "Coupled cluster": 0.5,
-    "Generic angles": 0.05,
-    "Near inverse": 0.15,
-    "Rare branches": 0.015625,
-    "All-to-all twisting": 0.3,
+DEFAULT = 0.015625
+# For the guided walk, then for independent paths, which need far more work.
+PRECISIONS = {
+    "Ising chain": (DEFAULT, 0.3),
+    "2D lattice": (DEFAULT, 0.25),
+    "Fine Trotter steps": (DEFAULT, 0.3),
+    "Kicked Ising": (DEFAULT, 0.3),
+    "QAOA": (DEFAULT, 0.25),
+    "Coupled cluster": (DEFAULT, 0.5),
+    "Generic angles": (DEFAULT, 0.05),
+    "Near inverse": (DEFAULT, 0.15),
+    "Rare branches": (DEFAULT, DEFAULT),
+    "All-to-all twisting": (DEFAULT, 0.3),
+    "Four-point twisting": (0.002, 0.05),
 }
+# Too wide for a statevector, but with closed forms.
+TWISTING = {"All-to-all twisting": (40, 0.03, 2), "Four-point twisting": (30, 0.05, 4)}
 
 
 class Score(NamedTuple):
@@ -49,8 +52,8 @@ def _score(runs: list[tuple[float, float, bool]]) -> Score:
 
 def solved(family: str) -> tuple[Workload, float, np.ndarray]:
     """A family's workload, with its exact value and gradient."""
-    if family == "All-to-all twisting":  # too wide for a statevector, but it has a closed form
-        return twisting(40, 0.03)
+    if family in TWISTING:
+        return twisting(*TWISTING[family])
     workload = FAMILIES[family]()
     return workload, exact_value(workload), exact_gradient(workload)
 
@@ -78,10 +81,10 @@ def calibrate(case: tuple, method: str, precision: float, seeds: int) -> list[Sc
 
 
 def run(report: Report) -> None:
-    for method in ("guided", "paths"):
+    for column, method in enumerate(("guided", "paths")):
         rows = []
-        for name, affordable in PATHS_PRECISION.items():
-            precision = GUIDED_PRECISION if method == "guided" else affordable
+        for name, precisions in PRECISIONS.items():
+            precision = precisions[column]
             scores = calibrate(solved(name), method, precision, SEEDS)
             rows.append(
                 {

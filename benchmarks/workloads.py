@@ -9,6 +9,7 @@ import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import SparsePauliOp
+from scipy.special import comb
 
 Edges = Sequence[tuple[int, int]]
 
@@ -80,18 +81,22 @@ def kicked_ising(n: int, edges: Edges, steps: int, kick: float, site: int) -> Wo
     return Workload(circuit, observable, np.full(steps, kick))
 
 
-def twisting(n: int, angle: float) -> tuple[Workload, float, np.ndarray]:
-    """⟨Y₀Y₁⟩ after RZZ on all pairs of |+…+⟩, with its exact value and derivative.
+def twisting(n: int, angle: float, weight: int = 2) -> tuple[Workload, float, np.ndarray]:
+    """⟨Y…Y⟩ on an even number of qubits after RZZ on all pairs of |+…+⟩; its value and derivative.
 
-    The value is a sum of n − 2 equal paths, each of them tiny.
+    The value is a sum of many equal paths, each of them tiny.
     """
     circuit, parameter = QuantumCircuit(n), Parameter("t")
     circuit.h(range(n))
     for pair in itertools.combinations(range(n), 2):
         circuit.rzz(parameter, *pair)
-    observable = SparsePauliOp.from_sparse_list([("YY", [0, 1], 1.0)], n)
-    cos, sin = np.cos(2 * angle), np.sin(2 * angle)
-    value, slope = (1 - cos ** (n - 2)) / 2, (n - 2) * cos ** (n - 3) * sin
+    observable = SparsePauliOp.from_sparse_list([("Y" * weight, range(weight), 1.0)], n)
+    # The other qubits each turn by the angle times the total spin of the measured ones.
+    down, others = np.arange(weight + 1), n - weight
+    shares = (-1.0) ** (down + weight // 2) * comb(weight, down) / 2**weight
+    spins = weight - 2 * down
+    cos, sin = np.cos(spins * angle), np.sin(spins * angle)
+    value, slope = shares @ cos**others, shares @ (-others * spins * sin * cos ** (others - 1))
     return Workload(circuit, observable, np.array([angle])), value, np.array([slope])
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from benchmarks.calibration import calibrate, solved
-from benchmarks.families import FAMILIES
+from benchmarks.families import FAMILIES, exact_gradient, exact_value
 from benchmarks.workloads import twisting
 
-from .support import FALSE_ALARM
+from .support import FALSE_ALARM, allow_misses, gradient, value
 
 RUNS = 30
 CASES = [("guided", family, 0.04) for family in FAMILIES if family != "Coupled cluster"] + [
@@ -41,3 +41,31 @@ def test_many_tiny_paths_that_add_up_are_not_missed(qubits, angle, precision):
         assert score.converged >= 0.9
         assert score.error <= 1.2 * high * precision
         assert score.covered >= stats.binom.ppf(FALSE_ALARM, RUNS, 0.97) / RUNS
+
+
+@allow_misses
+def test_a_value_does_not_rest_on_a_handful_of_paths():
+    (workload, expected, _), count = twisting(24, 0.06, weight=6), 200
+    options = {"method": "guided", "default_precision": 0.001}
+    runs = [value(workload, seed=seed, **options) for seed in range(count)]
+    sound = sum(
+        run.metadata["converged"] and abs(run.data.evs - expected) < 3 * run.data.stds
+        for run in runs
+    )
+    assert sound >= stats.binom.ppf(FALSE_ALARM, count, 0.97)
+
+
+@allow_misses
+def test_a_gradient_for_which_no_path_closed_is_not_a_confident_zero():
+    workload, _, slope = solved("Four-point twisting")
+    options = {"method": "paths", "default_precision": 0.05, "max_work": 2e6}
+    runs = [gradient(workload, seed=seed, **options) for seed in range(RUNS)]
+    bars = [metadata["rms_error"] for slopes, metadata in runs if slopes == 0]
+    assert min(bars) > slope / 3
+
+
+@pytest.mark.parametrize("weight", [2, 4, 6])
+def test_the_closed_form_of_twisting(weight):
+    workload, expected, slope = twisting(8, 0.3, weight)
+    assert expected == pytest.approx(exact_value(workload))
+    assert slope == pytest.approx(exact_gradient(workload))

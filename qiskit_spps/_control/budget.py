@@ -122,4 +122,7 @@ class Search:
             forecast = yield from self._round(forecast.within(allowance / 8), forecast)
             allowance -= forecast.tally.work
         tally = yield from self._sample(forecast.within(allowance))
-        return tally.estimate(self.spent, converged=tally.error <= self._goal.precision)
+        # Nothing has made sure that enough paths closed for their spread to be believed.
+        errors = np.maximum(tally.errors, self._sampler.margin * math.sqrt(tally.unseen))
+        converged = bool(errors.max() <= self._goal.precision)
+        return tally.estimate(self.spent, converged)._replace(errors=errors)

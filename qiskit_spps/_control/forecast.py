@@ -13,8 +13,6 @@ _GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
 _SPARE_ROOM = 4
-_LEAST_WORK = 10_000
-"""A smaller round saves no time that shows, and closes too few paths for a sound error bar."""
 
 
 class Forecast:
@@ -34,7 +32,8 @@ class Forecast:
     ) -> None:
         self.tally = tally
         self.effort, self._precision, self._convergence = effort, precision, sampler.convergence
-        self._coarsest_grain, self._earlier = sampler.coarsest_grain, earlier
+        self._coarsest_grain, self._margin = sampler.coarsest_grain, sampler.margin
+        self._earlier = earlier
 
     def next_round(self) -> tuple[Effort, bool]:
         """The effort to try next, and whether it should meet the precision."""
@@ -112,10 +111,10 @@ class Forecast:
         excess = min(self._walk_error / math.sqrt(self._replicates) / aim, 1e50)
         headroom = max(self.tally.headroom, 1.0)
         if (growth := excess ** (1 / power)) > headroom:
-            return headroom * (excess / headroom**power) ** 2
-        if excess <= 1 / 8:  # so far within the precision that a rough error bar will do
-            return growth
-        return max(growth, min(_LEAST_WORK / self._base_work, _MAX_GROWTH))
+            growth = headroom * (excess / headroom**power) ** 2
+        # A few paths make a poor error bar, so each must be small beside the precision.
+        one_path = math.sqrt(self.tally.unseen) * self.effort.walks / self._replicates
+        return max(growth, min(self._margin * one_path / self._precision, 1e100))
 
     def _grown(self, growth: float) -> Effort:
         tally, grain = self.tally, self.effort.grain

@@ -43,6 +43,7 @@ class GuidedSampler:
     """Guided walks for one batch of rows."""
 
     convergence = 0.75
+    margin = 12.0
     coarsest_grain = 0.25
 
     def __init__(

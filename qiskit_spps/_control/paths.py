@@ -49,6 +49,7 @@ class PathSampler:
     """The paper's sampler for one row. Each term gets paths in proportion to its coefficient."""
 
     convergence = 0.5
+    margin = 1.0
 
     def __init__(
         self,
@@ -108,16 +109,21 @@ class PathSampler:
     def tally(self, samples: Array) -> Tally:
         """The samples, with an allowance for one more heavy closed path than `counts` has seen."""
         counts, jacobian = self.counts, self.row.jacobian
-        paths, closed = counts["paths"], counts["closed"]
+        paths, few_closed = counts["paths"], counts["closed"] < _FEW_CLOSED
         with np.errstate(all="ignore"):
             typical = np.expm1(counts["log_weights"] / paths) ** 2
             # Heavy paths that end far from closing say nothing of those that might close.
             typical = np.minimum(typical, counts["near_misses"])
-            heaviest = np.fmax(counts["heaviest"], np.where(closed < _FEW_CLOSED, typical, 0.0))
-        # A derivative can be as large as one over the smoothing, even on a light path.
-        least = 1.0 if jacobian is None else np.minimum(self.row.smoothings, 1.0) ** -2
-        gain = 1.0 if jacobian is None else jacobian.gain
-        squares = gain * np.fmax(heaviest, least) * (self.paulis.data.coefficients / paths) ** 2
+            heaviest = np.fmax(counts["heaviest"], np.where(few_closed, typical, 0.0))
+            heaviest = np.fmax(heaviest, 1.0)
+            if jacobian is not None:
+                # A derivative can be one over the smoothing, even on a light path. Where too few
+                # have been seen, it may come on a heavy one, and a shared parameter's may add up.
+                steepest = np.minimum(self.row.smoothings, 1.0) ** -2
+                at_worst = heaviest * steepest * jacobian.sharing
+                as_seen = np.fmax(heaviest, steepest)
+                heaviest = jacobian.gain * np.where(few_closed, at_worst, as_seen)
+            squares = heaviest * (self.paulis.data.coefficients / paths) ** 2
         unseen = float(np.nan_to_num(squares[counts["draws"] > 0], nan=math.inf).max(initial=0))
         return Tally(
             samples, unseen, float(paths.sum() * self.path_work + counts["draws"].sum() / 3) + 1

@@ -118,6 +118,8 @@ class Sampler(Protocol):
 
     convergence: float
     """The error falls at least as this power of the grain."""
+    margin: float
+    """How many times heavier an unseen path can be than the sampler expects."""
 
     @property
     def coarsest_grain(self) -> float:
