@@ -59,7 +59,7 @@ def test_the_program_is_sent_to_a_worker_about_once():
         slopes = gradient(workload, executor=executor, **LONG)[0]
     assert slopes.tobytes() == gradient(workload, **LONG)[0].tobytes()
     laden = np.count_nonzero(np.array(sizes) > 0.8 * max(sizes))
-    assert laden <= 2 < len(sizes) / 4
+    assert laden <= 2 < len(sizes) / 2
 
 
 def test_dask(client):

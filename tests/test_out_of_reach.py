@@ -38,6 +38,14 @@ def test_a_precision_just_out_of_reach_gets_the_best_estimate_and_an_honest_bar(
     assert 3e6 / 5 < result.metadata["work"] < 1.2 * 3e6
 
 
+def test_a_miss_by_chance_is_named_as_such():
+    workload, estimator = ising(30), SPPSEstimator(seed=1)
+    results = (value(workload, estimator) for _ in range(5000))
+    with pytest.warns(PrecisionWarning, match="rare, heavy path"):
+        missed = next(result for result in results if not result.metadata["converged"])
+    assert 1.5 * estimator.default_precision < missed.data.stds < np.inf
+
+
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_no_closed_path_is_not_zero_plus_or_minus_zero(method):
     circuit = QuantumCircuit(12)
@@ -84,6 +92,26 @@ gradient(hopeless(), seed=1, max_memory=2**26, num_threads=8)
 print(1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before))
 """
     assert int(subprocess.check_output([sys.executable, "-c", script])) < 2**26
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets a limit that only Linux enforces")
+def test_kept_buffers_stay_under_the_cap_and_a_limit_on_the_process_is_named():
+    script = """
+import resource, pytest
+from benchmarks.workloads import ising
+from tests.support import generic, gradient, value
+def reserved():
+    return resource.getpagesize() * int(open("/proc/self/statm").read().split()[5])
+gradient(ising(100), seed=1), value(generic(3))
+before, options = reserved(), {"seed": 1, "num_threads": 1, "max_memory": 2**30}
+for qubits in range(90, 98):  # each width has buffers of its own
+    gradient(ising(qubits), default_precision=0.004, **options)
+print(reserved() - before)
+resource.setrlimit(resource.RLIMIT_DATA, (before + 2**29, before + 2**29))
+with pytest.raises(MemoryError, match="max_memory"):
+    value(generic(25), method="statevector", max_work=1e12)
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) < 2**29
 
 
 def test_assess_counts_rotations_and_kappa():

@@ -32,6 +32,8 @@ class Plan(NamedTuple):
     z_bits: Array
     """Of each Pauli of the course, on the real qubits, where the input states differ."""
     largest_group: int
+    loads: Array
+    """Each group's steps in its latest walk. These order the tasks, and shape no result."""
 
     @property
     def nbytes(self) -> int:
@@ -91,7 +93,8 @@ def lay_out(problem: Problem, turns: Array) -> Plan:
     starts = np.cumsum([0] + [len(latest) for latest, _ in ways])
     guide = Ways(course.bounds, starts, *(np.concatenate(part) for part in zip(*ways, strict=True)))
     z_bits = real[:, real.shape[1] // 2 :].copy()
-    return Plan(Shared(course), guide, signs, z_bits, int(np.diff(groups).max(initial=0)))
+    sizes = np.diff(groups)
+    return Plan(Shared(course), guide, signs, z_bits, int(sizes.max(initial=0)), sizes * 1.0)
 
 
 def _earlier_twins(vectors: Array) -> Array:

@@ -16,9 +16,11 @@ from .._kernels.walk import walk_groups
 from .batches import Batch
 from .course import Plan
 from .problem import Problem, syndromes
+from .room import Shape, room_needed, space_for
+from .settings import Settings
 from .tally import Effort, Estimate, Tally
 from .tasks import Steps, Task, split_evenly
-from .workspace import Shape, room_needed, space_for, workspace
+from .workspace import Workspace
 
 _SMOOTHING = 0.02
 """λ: how much a branch's derivative counts beside its value."""
@@ -47,9 +49,15 @@ class GuidedSampler:
     coarsest_grain = 0.25
 
     def __init__(
-        self, problem: Problem, plan: Plan, batch: Batch, jacobian: Jacobian | None, memory: int
+        self,
+        problem: Problem,
+        plan: Plan,
+        batch: Batch,
+        jacobian: Jacobian | None,
+        settings: Settings,
     ) -> None:
-        self._course, self._lanes = plan.course, len(batch.rows)
+        self._course, self._loads, self._lanes = plan.course, plan.loads, len(batch.rows)
+        self._settings = settings
         course, count = plan.course.data, len(batch.rests)
         wanted, smoothing, self._jacobian = np.zeros(count), 0.0, None
         if jacobian is not None:
@@ -71,7 +79,7 @@ class GuidedSampler:
             None if jacobian is None else count,
             self._lanes,
             plan.largest_group,
-            memory // 2,
+            settings.task_memory // 2,
         )
 
     @property
@@ -138,12 +146,19 @@ class GuidedSampler:
 
     def _run(self, shares: list[_Walks], work: float) -> Steps[tuple[Array, Sequence[Outcome]]]:
         shape = self._space.shape(shares[0].room)
-        common = self._angles, self._jacobian, shape
+        common = self._angles, self._jacobian, shape, self._settings.spare_memory
+        by_group = self._loads.tolist()
+        loads = [1 + sum(by_group[slice(*share.groups)]) for share in shares]
+        unit = work / sum(loads)
         results = yield [
-            Task(_walk, self._course, (*common, share), work / len(shares), shape.nbytes)
-            for share in shares
+            Task(_walk, self._course, (*common, share), unit * load, shape.nbytes)
+            for share, load in zip(shares, loads, strict=True)
         ]
         means, outcomes = zip(*results, strict=True)
+        for share, outcome in zip(shares, outcomes, strict=True):
+            if share.walks[0] == 0:
+                first, last = share.groups
+                self._loads[first:last] = outcome.steps / max(1, last - first)
         return np.array(means), outcomes
 
     def _work(self, outcomes: Sequence[Outcome], walks: int) -> float:
@@ -161,13 +176,16 @@ def _walk(
     angles: Angles,
     jacobian: Jacobian | None,
     shape: Shape,
+    spare_memory: int,
     share: _Walks,
     stop: Array,
 ) -> tuple[Array, Outcome]:
     """The mean of some walks of some groups, by lane and output; and what they took."""
     sums = np.zeros((1 if jacobian is None else len(angles.cos) + 1, shape.lanes))
-    with workspace(shape) as (population, scratch):
-        outcome = Outcome(*walk_groups(course, angles, population, scratch, *share, sums, stop))
+    workspace = Workspace.take(shape, spare_memory)
+    population, scratch = workspace.population, workspace.scratch
+    outcome = Outcome(*walk_groups(course, angles, population, scratch, *share, sums, stop))
+    workspace.shelve(outcome, spare_memory)
     return outputs_of(sums, jacobian) / (share.walks[1] - share.walks[0]), outcome
 
 

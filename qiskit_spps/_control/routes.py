@@ -160,7 +160,7 @@ class Routes:
     def _guided(self, batch: Batch) -> GuidedSampler:
         plan = self._cached(batch.turns.tobytes(), lambda: lay_out(self._problem, batch.turns))
         jacobian = self._request.jacobian_at(batch.rows)
-        return GuidedSampler(self._problem, plan, batch, jacobian, self._settings.task_memory)
+        return GuidedSampler(self._problem, plan, batch, jacobian, self._settings)
 
     def _paths(self, batch: Batch, hint: Hint) -> PathSampler:
         paulis = self._cached("paths", lambda: Shared(Paulis.of(self._problem)))

@@ -74,7 +74,9 @@ class Runner:
         if self._executor is not None:
             return run_remotely(self._executor, tasks, self.monitor)
         results: list[Any] = [None] * len(tasks)
-        queue, memory = deque(enumerate(tasks)), max(task.memory for task in tasks)
+        # Longest first, so that the threads finish together.
+        queue = deque(sorted(enumerate(tasks), key=lambda entry: -entry[1].work))
+        memory = max(task.memory for task in tasks)
         helpers = int(min(self._threads, len(tasks), 1 + work / _THREAD_WORK)) - 1
         if helpers == 0:
             self._drain(queue, memory, results)

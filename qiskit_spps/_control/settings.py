@@ -100,6 +100,11 @@ class Settings:
         return int(self.max_memory) * 5 // 8
 
     @property
+    def spare_memory(self) -> int:
+        """What the buffers that are kept between walks may hold."""
+        return int(self.max_memory) * 3 // 16
+
+    @property
     def cache_memory(self) -> int:
         """What each may hold: the cache of circuits, that of plans, and the rows under way."""
         return int(self.max_memory) // 16

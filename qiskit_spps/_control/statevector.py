@@ -14,7 +14,10 @@ from .._kernels.statevector import Registers, run_registers
 from .problem import Problem, reduce, syndromes
 from .tally import Estimate
 from .tasks import Shared, Steps, Task, split_evenly
+from .workspace import clear_shelf
 
+_LARGE_QUBITS = 20
+"""Such a state may need the memory that earlier walks have kept."""
 _MAX_QUBITS = 34
 _AMPLITUDES_PER_WORK = 64
 """Updated in the time of one pair update."""
@@ -149,6 +152,8 @@ def _evolve(
     span: tuple[int, int],
     stop: Array,
 ) -> Array:
+    if qubits >= _LARGE_QUBITS:
+        clear_shelf()
     # Rows that start on a cache line move faster.
     buffer = np.empty(16 * _rows(qubits) + 8)
     start = -buffer.ctypes.data // 8 % 8

@@ -1,108 +1,58 @@
-"""The buffers of a guided walk: how large they may be, and a shelf of them for reuse.
+"""The buffers of a guided walk, kept for reuse, as fresh pages can cost as much as the walk."""
 
-A walk's *room* is the number of steps that it may take. It is a power of two, and sets the size of
-every buffer. It never depends on the number of threads, as it can change the result.
-"""
-
-import functools
-import math
-from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from .._kernels.course import Scratch
+from .._kernels.course import Outcome, Scratch
 from .._kernels.population import CENSUS, WALKER, Population
 from .._kernels.tape import STEP
+from .room import Shape
 
-_STEPS_PER_WALKER = 8
-"""The room for each place in the population. The walk's bound on steps needs this many."""
-_KEPT_BYTES = 2**25
-"""Fresh pages cost more than a short walk. Larger buffers serve walks too long for it to show."""
+_ROUNDING = 2**24
+"""The most that large pages add to the bytes that a walk has written."""
 
-
-class Shape(NamedTuple):
-    """The capacity of a workspace."""
-
-    words: int
-    walkers: int
-    """A power of two."""
-    steps: int
-    """0 for a walk with no tape."""
-    lanes: int
-
-    @property
-    def nbytes(self) -> int:
-        per_walker = WALKER.itemsize + 32 * self.words + 33
-        adjoints = 8 * self.lanes * (self.steps + self.walkers) if self.steps else 0
-        return self.walkers * per_walker + self.steps * STEP.itemsize + adjoints
+_shelf: list["Workspace"] = []
+"""Oldest first. It has no lock, which a fork could leave held; each operation on it is atomic."""
 
 
-class Space(NamedTuple):
-    """The range of rooms for one kind of walk."""
+class Workspace:
+    """Buffers for one thread at a time. `spare_memory` bounds the shelf."""
 
-    least: int
-    most: int
-    largest: Shape
-    slack: int | None
-    """The steps that the tape holds beyond the room; None if there is no tape."""
+    def __init__(self, shape: Shape) -> None:
+        self.population, self.scratch = _allocate(shape)
+        self.shape, self.written = shape, 0
 
-    def fit(self, room: float) -> int:
-        return min(max(_power_of_two(room), self.least), self.most)
+    @classmethod
+    def take(cls, shape: Shape, spare_memory: int) -> "Workspace":
+        """One from the shelf, or else a new one."""
+        for spare in _shelf[::-1]:
+            if spare.shape == shape:
+                with suppress(ValueError):  # another thread was quicker
+                    _shelf.remove(spare)
+                    return spare
+        # Pages that were never written take no memory, but a limit on the process counts them.
+        _trim(lambda spare: spare.shape.nbytes, spare_memory)
+        return cls(shape)
 
-    def shape(self, room: int) -> Shape:
-        words, walkers, _, lanes = self.largest
-        steps = 0 if self.slack is None else room + self.slack
-        return Shape(words, min(walkers, room // _STEPS_PER_WALKER), steps, lanes)
-
-    def load(self, steps: float, walkers: float) -> float:
-        """The share of the largest workspace that a walk fills. Thinning begins at 1."""
-        return 2 * max(steps / self.most, (walkers + 1) / self.largest.walkers)
-
-
-def room_needed(steps: float, walkers: float) -> float:
-    return 2 * max(steps, _STEPS_PER_WALKER * walkers)
-
-
-@functools.lru_cache(maxsize=256)
-def space_for(words: int, taped: int | None, lanes: int, terms: int, memory: int) -> Space:
-    """For walks that start from `terms` walkers, with a tape over `taped` rotations if any."""
-    least = _power_of_two(max(2**13, 2 * room_needed(0, terms)))
-    unbounded = Space(
-        least, 2**40, Shape(words, 2**30, 0, lanes), None if taped is None else 8 * taped
-    )
-    room = least
-    while room < 2**31 and unbounded.shape(2 * room).nbytes <= memory:
-        room *= 2
-    # With no tape, steps cost no memory, and only the population has to fit.
-    most = unbounded.most if taped is None else room
-    return unbounded._replace(most=most, largest=unbounded.shape(room))
+    def shelve(self, outcome: Outcome, spare_memory: int) -> None:
+        """Keep it for later, after walks with this outcome."""
+        steps = min(int(outcome.longest), self.shape.steps)
+        filled = self.shape._replace(walkers=4 * int(outcome.peak), steps=steps)
+        self.written = max(self.written, min(filled.nbytes + _ROUNDING, self.shape.nbytes))
+        _shelf.append(self)
+        _trim(lambda spare: spare.written, spare_memory)
 
 
-def _power_of_two(least: float) -> int:
-    return 1 << math.ceil(math.log2(least))
+def clear_shelf() -> None:
+    _shelf.clear()
 
 
-_spare: deque[tuple[Shape, list[Any]]] = deque(maxlen=4)
-
-
-@contextmanager
-def workspace(shape: Shape) -> Iterator[tuple[Population, Scratch]]:
-    """Buffers of this shape, for one thread at a time."""
-    shelf = next((shelf for known, shelf in list(_spare) if known == shape), None)
-    if shelf is None:
-        shelf = []
-        if shape.nbytes <= _KEPT_BYTES:
-            _spare.append((shape, shelf))
-    try:
-        buffers = shelf.pop()
-    except IndexError:
-        buffers = _allocate(shape)
-    yield buffers
-    if (len(shelf) + 1) * shape.nbytes <= 2 * _KEPT_BYTES:
-        shelf.append(buffers)
+def _trim(size: Callable[[Workspace], int], most: int) -> None:
+    while sum(map(size, _shelf[:])) > most:
+        del _shelf[:1]
 
 
 def _allocate(shape: Shape) -> tuple[Population, Scratch]:
