@@ -18,7 +18,7 @@ from .report import Report
 from .workloads import Workload, ising, kicked_ising, lattice
 
 _FIRST_RESULT = """
-import time, qiskit.primitives
+import time, {imported}
 from benchmarks.workloads import ising
 workload = ising(100)
 start = time.perf_counter()
@@ -29,13 +29,15 @@ print(time.perf_counter() - start)
 
 
 def _start_up() -> list[dict]:
+    gradient = "qiskit_spps.SPPSEstimatorGradient().run(*zip(workload))"
     calls = {
-        "Value": "qiskit_spps.SPPSEstimator(num_threads=1).run([workload])",
-        "Gradient": "qiskit_spps.SPPSEstimatorGradient().run(*zip(workload))",
+        "Value": ("qiskit.primitives", "qiskit_spps.SPPSEstimator(num_threads=1).run([workload])"),
+        "Gradient": ("qiskit.primitives", gradient),
+        "Gradient, with qiskit-algorithms already imported": ("qiskit_algorithms", gradient),
     }
     rows = []
-    for name, call in calls.items():
-        command = [sys.executable, "-c", _FIRST_RESULT.format(call=call)]
+    for name, (imported, call) in calls.items():
+        command = [sys.executable, "-c", _FIRST_RESULT.format(imported=imported, call=call)]
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             cold, *warm = (

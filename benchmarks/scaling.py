@@ -73,14 +73,14 @@ def _batches() -> list[dict]:
 
 def _threads() -> list[dict]:
     start, end = (ising_reference(100, moment)[0] for moment in ("start", "end"))
-    cases = {"end": (end, 0.0005), "start": (start, 0.003)}
+    cases = [("end", end, 0.0005), ("end", end, 0.0001), ("start", start, 0.003)]
     return [
         _row(
             f"2 threads → 1, {moment} of training, precision {precision}",
             *(our_gradient(workload, precision, num_threads=count) for count in (2, 1)),
             rounds=25,
         )
-        for moment, (workload, precision) in cases.items()
+        for moment, workload, precision in cases
     ]
 
 
