@@ -13,6 +13,8 @@ _GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
 _SPARE_ROOM = 4
+_LEAST_WORK = 10_000
+"""A smaller round saves no time that shows, and its error bar is less sound."""
 
 
 class Forecast:
@@ -114,7 +116,10 @@ class Forecast:
             growth = headroom * (excess / headroom**power) ** 2
         # A few paths make a poor error bar, so each must be small beside the precision.
         one_path = math.sqrt(self.tally.unseen) * self.effort.walks / self._replicates
-        return max(growth, min(self._margin * one_path / self._precision, 1e100))
+        growth = max(growth, min(self._margin * one_path / self._precision, 1e100))
+        if growth <= 1 / 16:  # so far within the precision that a rough error bar will do
+            return growth
+        return max(growth, min(_LEAST_WORK / self._base_work, _MAX_GROWTH))
 
     def _grown(self, growth: float) -> Effort:
         tally, grain = self.tally, self.effort.grain
