@@ -75,7 +75,7 @@ def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
 
     class Deadly(Executor):
         def submit(self, *call):
-            return dask.submit(die_once, *call) if next(calls) == 10 else dask.submit(*call)
+            return dask.submit(die_once, *call) if next(calls) == 4 else dask.submit(*call)
 
     grave, calls, dask = tmp_path / "grave", itertools.count(), client.get_executor()
     slopes = gradient(ising(100), executor=Deadly(), **LONG)[0]
