@@ -7,7 +7,7 @@ from benchmarks.families import exact_gradient, exact_value
 from benchmarks.workloads import Workload, brick_wall, magnetisation, qnn
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
-from .support import assert_unbiased, random_observable, value
+from .support import allow_misses, assert_unbiased, random_observable, value
 
 
 def batch(n, rows, layers, levels=2):
@@ -29,7 +29,7 @@ def test_each_row_is_right_with_input_gradients_too(levels):
         np.testing.assert_allclose(slopes, expected, atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::qiskit_spps.PrecisionWarning")
+@allow_misses
 def test_shared_walks_are_unbiased_in_every_row():
     (circuit, rows), observable = batch(10, 5, 3), magnetisation(10)
     estimator = SPPSEstimator(method="guided", seed=1, default_precision=0.02)

@@ -10,9 +10,9 @@ from benchmarks.families import exact_gradient, exact_value
 from benchmarks.workloads import Workload, ising
 from qiskit_spps import PathOptions, PrecisionWarning, SPPSEstimator
 
-from .support import assert_unbiased, gradient, value
+from .support import allow_misses, assert_unbiased, gradient, value
 
-pytestmark = pytest.mark.filterwarnings("ignore::qiskit_spps.PrecisionWarning")
+pytestmark = allow_misses
 
 
 def paths(**options):
