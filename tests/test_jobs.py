@@ -159,7 +159,7 @@ def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
         ).start()
     first, second = queue.get(timeout=60), queue.get(timeout=60)
     assert first != second
-    assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.5)
+    assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.15)
 
 
 @forks
