@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ._control.settings import PathOptions
 from ._difficulty import Difficulty, assess
 from ._estimator import SPPSEstimator
+from ._model.settings import PathOptions
 from ._warnings import PrecisionWarning
 
 if TYPE_CHECKING:

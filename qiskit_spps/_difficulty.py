@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ._control.settings import check_precision
-from ._control.tasks import SECONDS_PER_WORK
+from ._algebra.frame import split_angles
 from ._entries import Group
 from ._estimator import SPPSEstimator, engine_of
-from ._kernels.frame import split_angles
+from ._execution.tasks import SECONDS_PER_WORK
+from ._model.settings import check_precision
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,11 @@ def assess(
     group.add(0, parameter_values)
     request = group.request()
     method, work = engine.project(request if request.outputs else request._replace(jacobian=None))
-    rests = split_angles(request.angles[0])[1]
+    residuals = split_angles(request.angles[0])[1]
     return Difficulty(
-        rotations=len(rests),
-        active_rotations=int(np.count_nonzero(rests[problem.cone.rotations])),
-        log10_kappa=float(np.log10(1 + np.abs(np.sin(2 * rests))).sum()),
+        rotations=len(residuals),
+        active_rotations=int(np.count_nonzero(residuals[problem.cone.rotations])),
+        log10_kappa=float(np.log10(1 + np.abs(np.sin(2 * residuals))).sum()),
         method=method,
         work=float(work),
         feasible=bool(work <= engine.settings.max_work),

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._control.hints import Hints
-from ._control.monitor import Monitor
-from ._control.routes import Request
-from ._control.settings import Settings
-from ._control.solver import Answer, Solver
+from ._dispatch.solver import Solver
+from ._dispatch.warm_starts import WarmStarts
+from ._execution.monitor import Monitor
 from ._job import Job
 from ._lowering.cache import Lowering, LoweringCache
+from ._model.requests import Answer, Request
+from ._model.settings import Settings
 from ._warnings import precision_warning
 
 _Result = TypeVar("_Result")
@@ -54,10 +54,10 @@ class Engine:
         return Job(lambda monitor: (self._solver.project(request, monitor), None), False).result()
 
     def export_random_state(self) -> dict[str, Any]:
-        """The state for a copy. The hints go, or the two would not continue with the same bits."""
+        """The state for a copy. Warm starts go, or the two would not go on with the same bits."""
         self._notice_fork()
         with self._lock:
-            self._solver.hints = Hints()
+            self._solver.warm_starts = WarmStarts()
             return dict(self._bits.state)
 
     def _start_afresh(self) -> None:
@@ -67,7 +67,7 @@ class Engine:
         self._solver = Solver(self.settings)
 
     def _notice_fork(self) -> None:
-        """A child inherits locks and unfinished turns, but not the threads that would end them."""
+        """A child inherits locks and open tickets, but not the threads that would end them."""
         if self._process != os.getpid():
             self._start_afresh()
             if not self.seeded:

@@ -7,14 +7,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from ._control.problem import Problem
-from ._control.routes import Request
-from ._control.settings import check_precision
-from ._control.solver import Answer
-from ._kernels.jit import Array
+from ._algebra.jit import Array
 from ._lowering.cache import Lowering
 from ._lowering.program import Program
 from ._lowering.values import coerce_values
+from ._model.problem import Problem
+from ._model.requests import Answer, Request
+from ._model.settings import check_precision
 
 
 class Group:

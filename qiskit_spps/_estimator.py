@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, EstimatorPubLike, PrimitiveResult, PubResult
 
-from ._control.settings import Method, PathOptions, Settings, check_integer, check_precision
-from ._control.solver import Answer
 from ._engine import Engine
 from ._job import Job
+from ._model.requests import Answer
+from ._model.settings import Method, PathOptions, Settings, check_integer, check_precision
 from ._pubs import Pub
 
 FORMAT_VERSION = 1

@@ -14,11 +14,11 @@ from qiskit_algorithms.gradients import (
     EstimatorGradientResult,
 )
 
-from ._control.settings import check_precision
-from ._control.solver import Answer
 from ._entries import group_entries
 from ._estimator import FORMAT_VERSION, SPPSEstimator, check_format, engine_of
 from ._job import Job
+from ._model.requests import Answer
+from ._model.settings import check_precision
 
 
 class SPPSEstimatorGradient(BaseEstimatorGradient):

@@ -13,9 +13,9 @@ from typing import Any, Generic, TypeVar
 from qiskit.primitives import BasePrimitiveJob
 from qiskit.providers import JobStatus, JobTimeoutError
 
-from ._control.monitor import Monitor
-from ._control.threads import start_in_background
-from ._progress import ProgressBar
+from ._execution.monitor import Monitor
+from ._execution.progress import ProgressBar
+from ._execution.threads import start_in_background
 
 _Result = TypeVar("_Result")
 

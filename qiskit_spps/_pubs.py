@@ -9,11 +9,10 @@ import numpy as np
 from qiskit.primitives import DataBin, ObservablesArray, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
-from ._control.routes import Request
-from ._control.settings import check_precision
-from ._control.solver import Answer
 from ._lowering.cache import Lowering
 from ._lowering.values import coerce_values
+from ._model.requests import Answer, Request
+from ._model.settings import check_precision
 
 
 class Pub:

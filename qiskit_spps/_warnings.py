@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ._control.routes import Request
-from ._control.solver import Answer
+from ._model.requests import Answer, Request
 
 
 class PrecisionWarning(UserWarning):

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 # Numba's cache misses edits to helpers in other files, so each state of the kernels gets its own.
 _ROOT = Path(__file__).parents[1]
-_SOURCES = b"".join(path.read_bytes() for path in sorted(_ROOT.glob("qiskit_spps/_kernels/*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(_ROOT.glob("qiskit_spps/**/*.py")))
 os.environ.setdefault(
     "NUMBA_CACHE_DIR", str(_ROOT / ".numba_cache" / hashlib.sha256(_SOURCES).hexdigest()[:12])
 )

@@ -182,7 +182,7 @@ class Terminal(io.StringIO):
     [(Terminal, True, True), (Terminal, False, False), (io.StringIO, True, False)],
 )
 def test_progress_bar_of_a_long_job(stream, progress, shown, monkeypatch):
-    monkeypatch.setattr("qiskit_spps._progress._QUIET_SECONDS", 0.05)
+    monkeypatch.setattr("qiskit_spps._execution.progress._QUIET_SECONDS", 0.05)
     monkeypatch.setattr(sys, "stderr", stream())
     job = SPPSEstimator(progress=progress, **ENDLESS).run([hopeless()])
     time.sleep(0.5)
@@ -203,8 +203,8 @@ def test_no_writable_cache_folder(tmp_path):
     package = tmp_path / "qiskit_spps"
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(qiskit_spps.__file__).parent, package, ignore=ignore)
-    blocker = package / "_kernels" / "__pycache__"
-    blocker.touch()
+    for module in package.rglob("__init__.py"):
+        (blocker := module.parent / "__pycache__").touch()
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker / "none"))
     script = (
         "import qiskit, qiskit_spps as spps; print(spps.__file__);"

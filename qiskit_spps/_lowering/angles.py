@@ -8,8 +8,8 @@ import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
 from scipy.sparse import csr_array
 
-from .._kernels.chain import Jacobian
-from .._kernels.jit import Array
+from .._algebra.chain import Jacobian
+from .._algebra.jit import Array
 from .formulas import Formula, arguments_of, shape_of
 from .recording import FIXED
 

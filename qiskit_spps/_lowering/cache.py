@@ -5,8 +5,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from .._control.memo import Memo
-from .._control.problem import Problem
+from .._model.memo import Memo
+from .._model.problem import Problem
 from . import observables
 from .program import Program
 from .snapshot import Snapshot

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
 
-from .._kernels.jit import Array
+from .._algebra.jit import Array
 
 _Dual = tuple[Any, Any]
 """A value and its gradient, whose first axis runs over the arguments."""

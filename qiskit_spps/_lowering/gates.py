@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .strings import LETTERS
 
 
-class Rotation(NamedTuple):
+class Factor(NamedTuple):
     """One factor of a gate. Its angle is `offset`, plus the gate's parameter `slot` if any."""
 
     places: tuple[int, ...]
@@ -18,19 +18,19 @@ class Rotation(NamedTuple):
     slot: int | None
 
 
-def _rotation(label: str, offset: float = 0.0, slot: int | None = None) -> Rotation:
+def _rotation(label: str, offset: float = 0.0, slot: int | None = None) -> Factor:
     places = tuple(place for place, letter in enumerate(label) if letter != "I")
-    return Rotation(places, tuple(LETTERS[label[place]] for place in places), offset, slot)
+    return Factor(places, tuple(LETTERS[label[place]] for place in places), offset, slot)
 
 
-def _turns(**turns: int) -> list[Rotation]:
+def _turns(**turns: int) -> list[Factor]:
     """Quarter turns about each Pauli, whose letters are in the order of the gate's qubits."""
     return [_rotation(label, count * pi / 2) for label, count in turns.items()]
 
 
 _U = [_rotation("Z", slot=2), _rotation("Y", slot=0), _rotation("Z", slot=1)]
 
-ROTATIONS: dict[str, list[Rotation]] = {
+ROTATIONS: dict[str, list[Factor]] = {
     "id": [],
     "global_phase": [],
     "x": _turns(X=2),

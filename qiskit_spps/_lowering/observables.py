@@ -8,8 +8,8 @@ import numpy as np
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from .._kernels.jit import Array
-from .._limits import MAX_PAULI_BITS, MAX_TERMS, check_limit
+from .._algebra.jit import Array
+from .._model.limits import MAX_PAULI_BITS, MAX_TERMS, check_limit
 from .strings import Strings
 
 _IS_PROJECTOR = 0b1100

@@ -3,8 +3,8 @@
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._control.problem import Problem
-from .._limits import MAX_QUBITS, check_limit
+from .._model.limits import MAX_QUBITS, check_limit
+from .._model.problem import Problem
 from .angles import AngleMap, Expressions
 from .observables import Observable
 from .rotations import reduce_recording

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import ParameterExpression
 
-from .._limits import MAX_GATES, MAX_QUBITS, check_limit
+from .._model.limits import MAX_GATES, MAX_QUBITS, check_limit
 from .strings import LETTERS, Strings
 
 FIXED = -1

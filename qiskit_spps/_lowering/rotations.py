@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.bits import word_count
-from .._kernels.frame import Frame, split_angles
-from .._kernels.fusion import find_rewrites
-from .._kernels.jit import Array
-from .._limits import MAX_PAULI_BITS, check_limit
+from .._algebra.bits import word_count
+from .._algebra.frame import Frame, split_angles
+from .._algebra.jit import Array
+from .._model.limits import MAX_PAULI_BITS, check_limit
+from .fusion import find_rewrites
 from .recording import FIXED, Recording
 
 _CHUNK = 8192
@@ -49,10 +49,10 @@ def reduce_recording(recording: Recording, constants: Array) -> tuple[Rotations,
 
 def _push_turns(rotations: Rotations, frame: Frame) -> Rotations:
     """Move the quarter turns of each offset into the frame, and drop what that leaves idle."""
-    turns, rests = split_angles(rotations.offsets)
+    turns, residuals = split_angles(rotations.offsets)
     generators, signs = frame.push(rotations.generators, turns)
-    moved = Rotations(generators, signs * rests, signs * rotations.scales, rotations.sources)
-    return moved.take(((rests != 0) | (moved.sources != FIXED)) & generators.any(axis=1))
+    moved = Rotations(generators, signs * residuals, signs * rotations.scales, rotations.sources)
+    return moved.take(((residuals != 0) | (moved.sources != FIXED)) & generators.any(axis=1))
 
 
 def _fuse(rotations: Rotations, frame: Frame) -> tuple[Rotations, Frame]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Array
+from .._algebra.jit import Array
 
 LETTERS = {"Z": 1, "X": 2, "Y": 3}
 """Bit 0 is the Z bit and bit 1 the X bit, as in Qiskit's ``SparseObservable``."""

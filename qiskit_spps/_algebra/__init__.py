@@ -1,0 +1,1 @@
+"""Bits, GF(2), the Clifford frame, and how kernels are compiled."""

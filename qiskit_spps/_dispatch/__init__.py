@@ -1,0 +1,1 @@
+"""Sort a job's rows, and choose each one's method."""

@@ -1,0 +1,1 @@
+"""Tasks, and the threads and executors that run them."""

@@ -1,0 +1,1 @@
+"""A dense state, on as few virtual qubits as the observable can see."""

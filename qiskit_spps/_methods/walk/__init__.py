@@ -1,0 +1,1 @@
+"""The guided walk: Pauli paths that merge wherever they meet."""

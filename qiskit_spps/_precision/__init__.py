@@ -1,0 +1,1 @@
+"""Meet a precision without bias."""

@@ -1,0 +1,141 @@
+"""From one round of sampling, the effort that a precision will take."""
+
+import math
+from functools import cached_property
+
+from .rounds import Effort, Round, Sampler
+
+_MAX_GROWTH = 8.0
+"""How much finer a threshold can be, and its error still be predicted."""
+_FREEDOM = 16
+"""The degrees of freedom at which three standard errors cover 99%."""
+_GRADIENT_FREEDOM = 6
+"""A gradient's error bar is a root mean square, which promises no coverage."""
+_MAX_REPLICATES = 32
+_SPARE_CAPACITY = 4
+_LEAST_WORK = 10_000
+"""A smaller round saves no time that shows, and its error bar is less sound."""
+
+
+class Forecast:
+    """Efforts here are *growths*: multiples of the work of a base round.
+
+    That has the threshold of the round just run, and as few walks as a sound error bar needs. Work
+    is better spent on a finer threshold than on more walks, for as long as memory allows.
+    """
+
+    def __init__(
+        self,
+        effort: Effort,
+        drawn: Round,
+        precision: float,
+        sampler: Sampler,
+        earlier: "Forecast | None",
+    ) -> None:
+        self.round = drawn
+        self.effort, self._precision, self._convergence = effort, precision, sampler.convergence
+        self._coarsest_threshold, self._margin = sampler.coarsest_threshold, sampler.margin
+        self._earlier = earlier
+        self._averages = sampler.is_gradient and drawn.samples.shape[3] > 1
+        """Whether the error bar is a mean over several derivatives."""
+
+    def next_round(self) -> tuple[Effort, bool]:
+        """The effort to try next, and whether it should meet the precision."""
+        growth = self._growth(self._convergence)
+        if self._earlier is not None:
+            # Never turn back. Near Clifford angles the error falls in steps, and the search would
+            # swing between the two sides of one.
+            growth = max(growth, 1.0)
+        if self.round.saturated and growth > 1:
+            if self.round.spare_capacity > 1.5:
+                return self._grown(min(_MAX_GROWTH, self.round.spare_capacity)), False
+            if self._earlier is None or not self._earlier.round.saturated:
+                # One walk in many swells by chance. That is no reason yet to spend much more.
+                return self._grown(1.0), True
+        if min(growth, self.round.spare_capacity) <= _MAX_GROWTH:
+            return self._grown(growth), True
+        # One more pilot, placed so that it leaves the longest safe stride to the last round.
+        return self._grown(min(max(2.0, growth / _MAX_GROWTH), _MAX_GROWTH)), False
+
+    def within(self, allowance: float) -> Effort:
+        """The effort that meets the precision, or else the most that fits the allowance."""
+        growth = max(self._growth(self._convergence), 1.0)
+        return self._grown(min(growth, 0.8 * allowance / self._base_work))
+
+    def for_next_call(self) -> Effort:
+        """Coarsens only half way, as a low error bar is often luck."""
+        growth = self._growth(self._convergence)
+        return self._grown(math.sqrt(growth) if growth < 1 else min(growth, _MAX_GROWTH))
+
+    def same_again(self) -> Effort:
+        return self.effort._replace(work=self.round.work)
+
+    @cached_property
+    def work(self) -> float:
+        """What a round that meets the precision should cost."""
+        power, earlier = self._convergence, self._earlier
+        if earlier is not None and not (earlier.round.saturated or self.round.saturated):
+            # Where paths merge well, the error falls faster than the cautious power says.
+            gain = earlier._walk_error / self._walk_error
+            cost = self._walk_work / earlier._walk_work
+            if cost > 1.5 and 1 < gain < math.inf:
+                power = min(max(math.log(gain) / math.log(cost), 0.5), 2 * power - 0.5)
+        return self._base_work * max(self._growth(power), 0.25)
+
+    @cached_property
+    def _replicates(self) -> int:
+        freedom = _GRADIENT_FREEDOM if self._averages else _FREEDOM
+        pairs = math.ceil((1 + freedom / self.round.sources) / 2)
+        return min(2 * max(pairs, 1 if self._calibration < math.inf else 2), _FREEDOM)
+
+    @cached_property
+    def _calibration(self) -> float:
+        """Infinite unless the sampler predicts its variance, and did so near the next threshold."""
+        predicted_variances, far_too_fine = (
+            self.round.predicted_variances,
+            self._walk_error < 0.8 * self._precision,
+        )
+        if self.round.saturated or far_too_fine or not sum(predicted_variances) > 0:
+            return math.inf
+        return self.round.error**2 * len(predicted_variances) ** 2 / sum(predicted_variances)
+
+    @property
+    def _walk_error(self) -> float:
+        return self.round.error * math.sqrt(self.effort.walks)
+
+    @property
+    def _walk_work(self) -> float:
+        return self.round.work / self.effort.walks
+
+    @property
+    def _base_work(self) -> float:
+        return self._walk_work * self._replicates
+
+    def _growth(self, power: float) -> float:
+        """The growth that meets the precision, if the error goes as this power of τ."""
+        # Aim lower the noisier the error bar is.
+        aim = self._precision / (1.1 + 1 / math.sqrt(self.round.sources * self._replicates))
+        excess = min(self._walk_error / math.sqrt(self._replicates) / aim, 1e50)
+        spare_capacity = max(self.round.spare_capacity, 1.0)
+        if (growth := excess ** (1 / power)) > spare_capacity:
+            growth = spare_capacity * (excess / spare_capacity**power) ** 2
+        # A few paths make a poor error bar, so each must be small beside the precision.
+        one_path = math.sqrt(self.round.variance_floor) * self.effort.walks / self._replicates
+        growth = max(growth, min(self._margin * one_path / self._precision, 1e100))
+        if growth <= 1 / 16:  # so far within the precision that a rough error bar will do
+            return growth
+        return max(growth, min(_LEAST_WORK / self._base_work, _MAX_GROWTH))
+
+    def _grown(self, growth: float) -> Effort:
+        drawn, threshold = self.round, self.effort.threshold
+        finer = max(
+            min(growth, max(drawn.spare_capacity, 1.0)), 0.25, threshold / self._coarsest_threshold
+        )
+        walks = math.ceil(self._replicates * max(1.0, growth / finer))
+        replicates = min(walks + walks % 2, _MAX_REPLICATES)
+        repeats = math.ceil(walks / replicates)
+        work = self._walk_work * finer * replicates * repeats
+        if drawn.saturated:  # it was capacity that set the threshold, so capacity is what must grow
+            return Effort(threshold, replicates, repeats, self.effort.capacity * finer, work)
+        capacity, calibration = _SPARE_CAPACITY * drawn.capacity * finer, self._calibration
+        return Effort(threshold / finer, replicates, repeats, capacity, work, calibration)
