@@ -39,7 +39,9 @@ class LoweringCache:
         key = program.token, observables.digest(operator)
         if (entry := self._problems.get(key)) is None:
             expanded = observables.expand(operator)
-            entry = program.problem(expanded), program.disturbed_qubits(expanded)
+            terms, signs = program.in_frame(expanded.strings)
+            problem = Problem(program.operations.paulis, terms, signs * expanded.coefficients)
+            entry = problem, program.disturbed_qubits(expanded.strings)
             self._problems.put(key, entry, entry[0].nbytes)
         problem, disturbed = entry
         if disturbed:

@@ -1,14 +1,14 @@
-"""A lowered circuit, and its observables in its Clifford frame."""
+"""A lowered circuit, and its Clifford frame."""
 
 import numpy as np
 from qiskit import QuantumCircuit
 
+from .._algebra.jit import Array
 from .._model.limits import MAX_QUBITS, check_limit
-from .._model.problem import Problem
+from .._model.operations import Operations
 from .angles import AngleMap, Expressions
-from .observables import Observable
 from .rotations import reduce_recording
-from .strings import LETTERS
+from .strings import LETTERS, Strings
 from .unroll import unroll
 
 
@@ -25,7 +25,9 @@ class Program:
         recording = unroll(circuit)
         expressions = Expressions(recording.expressions, self.columns)
         rotations, self._frame = reduce_recording(recording, expressions.constants)
-        self.generators = rotations.generators
+        self.operations = Operations.of_rotations(rotations.generators)
+        self.warnings: list[str] = []
+        """What each call on this circuit must tell the user."""
         self.angle_map = AngleMap(expressions, *rotations[1:])
         self._wires = np.array(recording.wires, np.int64)
         self._measured = np.array(sorted(recording.measured), np.int64)
@@ -33,16 +35,16 @@ class Program:
     @property
     def nbytes(self) -> int:
         """Roughly what the program keeps in memory."""
-        return self.generators.nbytes + self._frame.images.nbytes + 200 * len(self.generators)
+        return self.operations.nbytes + self._frame.images.nbytes + 200 * len(self.operations.kinds)
 
-    def problem(self, observable: Observable) -> Problem:
-        """The observable's expectation, with the circuit's Cliffords moved into it."""
-        strings = observable.strings._replace(qubits=self._wires[observable.strings.qubits])
-        rows, label_signs = strings.pack(self.generators.shape[1] // 2)
-        terms, frame_signs = self._frame.conjugate(rows)
-        return Problem(self.generators, terms, observable.coefficients * label_signs * frame_signs)
+    def in_frame(self, strings: Strings) -> tuple[Array, Array]:
+        """The rows and signs of Paulis at the end of the circuit, with its Cliffords moved in."""
+        strings = strings._replace(qubits=self._wires[strings.qubits])
+        rows, label_signs = strings.pack(self.operations.paulis.shape[1] // 2)
+        rows, frame_signs = self._frame.conjugate(rows)
+        return rows, label_signs * frame_signs
 
-    def disturbed_qubits(self, observable: Observable) -> list[int]:
-        """The qubits whose final measurement would change the observable's expectation."""
-        qubits = observable.strings.qubits[observable.strings.letters != LETTERS["Z"]]
+    def disturbed_qubits(self, strings: Strings) -> list[int]:
+        """The qubits whose final measurement would change the expectation of these Paulis."""
+        qubits = strings.qubits[strings.letters != LETTERS["Z"]]
         return np.intersect1d(qubits, self._measured).tolist()
