@@ -36,6 +36,10 @@ def ising_hamiltonian(n: int, edges: Edges, field: float = 1.0) -> SparsePauliOp
     return SparsePauliOp.from_sparse_list(terms, n)
 
 
+def z_at(site: int, n: int) -> SparsePauliOp:
+    return SparsePauliOp.from_sparse_list([("Z", [site], 1.0)], n)
+
+
 def ground_energy(n: int, field: float = 1.0) -> float:
     """Of the open Ising chain, by free fermions."""
     return -np.linalg.svd(field * np.eye(n) + np.eye(n, k=1), compute_uv=False).sum()
@@ -77,8 +81,7 @@ def kicked_ising(n: int, edges: Edges, steps: int, kick: float, site: int) -> Wo
         circuit.rx(angle, range(n))
         for edge in edges:
             circuit.rzz(-np.pi / 2, *edge)
-    observable = SparsePauliOp.from_sparse_list([("Z", [site], 1.0)], n)
-    return Workload(circuit, observable, np.full(steps, kick))
+    return Workload(circuit, z_at(site, n), np.full(steps, kick))
 
 
 def twisting(n: int, angle: float, weight: int = 2) -> tuple[Workload, float, np.ndarray]:
