@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[1]
+RESULTS = _ROOT / "benchmarks" / "results"
 
 
 class Report:
@@ -11,7 +12,7 @@ class Report:
 
     def __init__(self, publish: bool) -> None:
         self._publish = publish
-        self._folder = _ROOT / ("docs/figures" if publish else "benchmarks/results")
+        self._folder = _ROOT / "docs" / "figures" if publish else RESULTS
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def table(self, name: str, rows: list[dict[str, object]]) -> None:
