@@ -97,16 +97,21 @@ class Settings:
     @property
     def task_memory(self) -> int:
         """What the running tasks may hold between them."""
-        return int(self.max_memory) * 5 // 8
+        return int(self.max_memory) // 2
 
     @property
     def spare_memory(self) -> int:
         """What the buffers that are kept between walks may hold."""
-        return int(self.max_memory) * 3 // 16
+        return int(self.max_memory) // 8
+
+    @property
+    def plan_memory(self) -> int:
+        """What the plans and recorded tapes may hold."""
+        return int(self.max_memory) // 4
 
     @property
     def cache_memory(self) -> int:
-        """What each may hold: the cache of circuits, that of plans, and the rows under way."""
+        """What each may hold: the cache of circuits, and the rows under way."""
         return int(self.max_memory) // 16
 
 
