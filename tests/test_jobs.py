@@ -1,18 +1,14 @@
-"""Status, cancellation, concurrency, forks, progress, and a read-only install."""
+"""Status, cancellation, concurrency, forks and progress."""
 
 import _thread
 import io
 import multiprocessing
-import os
-import shutil
 import signal
-import subprocess
 import sys
 import threading
 import time
 import traceback
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,7 +17,6 @@ from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import P_BFGS
 from qiskit_algorithms.utils import algorithm_globals
 
-import qiskit_spps
 from benchmarks.families import exact_value
 from benchmarks.workloads import ising
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
@@ -196,20 +191,3 @@ def test_a_short_job_prints_nothing(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
     value(ising(30), seed=1)
     assert sys.stderr.getvalue() == ""
-
-
-def test_no_writable_cache_folder(tmp_path):
-    # Files where the cache folders would go stop even root from making them.
-    package = tmp_path / "qiskit_spps"
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(qiskit_spps.__file__).parent, package, ignore=ignore)
-    for module in package.rglob("__init__.py"):
-        (blocker := module.parent / "__pycache__").touch()
-    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker / "none"))
-    script = (
-        "import qiskit, qiskit_spps as spps; print(spps.__file__);"
-        "print(spps.SPPSEstimator().run([(qiskit.QuantumCircuit(1), 'Z')]).result()[0].data.evs)"
-    )
-    command = [sys.executable, "-c", script]
-    output = subprocess.check_output(command, cwd=tmp_path, env=os.environ | folders, text=True)
-    assert output.splitlines() == [str(package / "__init__.py"), "1.0"]

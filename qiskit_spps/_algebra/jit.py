@@ -6,6 +6,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from .kernel_cache import disk_cache
+
 Array: TypeAlias = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -22,10 +24,10 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point on first use, with a cache on disk if any folder is writable."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if (cache := disk_cache(function)) is not None:
+        dispatcher._cache = cache
+    return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:

@@ -4,6 +4,7 @@
 until its work is done.
 """
 
+import functools
 import os
 import threading
 from collections.abc import Callable
@@ -11,12 +12,22 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import TypeAlias
 
+from llvmlite.binding import ffi
+from numba.core.compiler_lock import global_compiler_lock
+
 _Inbox: TypeAlias = SimpleQueue[tuple[Callable[[], None], Future[None]]]
 
 _idle: list[_Inbox] = []
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
+    # These threads load and compile kernels. A fork waits for that, or its child would inherit a
+    # lock that no thread of its own will release. The last one entered here is taken first.
+    for _lock in (ffi.lib._lock, global_compiler_lock):
+        _release = functools.partial(_lock.__exit__, None, None, None)
+        os.register_at_fork(
+            before=_lock.__enter__, after_in_parent=_release, after_in_child=_release
+        )
 
 
 def usable_cores() -> int:
