@@ -1,5 +1,6 @@
-"""What an estimator and its gradients share: random state, caches, and the way to start a job."""
+"""What an estimator and its gradients share: options, random state, caches, and starting a job."""
 
+import dataclasses
 import os
 import threading
 from collections.abc import Callable
@@ -7,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._differences import DifferenceWatch
 from ._dispatch.solver import Solver
 from ._dispatch.warm_starts import WarmStarts
-from ._execution.monitor import Monitor
 from ._job import Job
 from ._lowering.cache import Lowering, LoweringCache
 from ._model.requests import Answer, Request
@@ -20,11 +21,33 @@ _Result = TypeVar("_Result")
 
 
 class Engine:
-    """Turns requests into jobs."""
+    """Turns requests into jobs. A job keeps the options that it started with."""
+
+    _solver: Solver
 
     def __init__(self, settings: Settings, bits: np.random.PCG64, seeded: bool) -> None:
         self.settings, self.seeded, self._bits = settings, seeded, bits
         self._start_afresh()
+
+    def configure(self, **changes: Any) -> None:
+        """Change some settings. What was learnt stays only if they cannot shape a result."""
+        self._notice_fork()
+        with self._lock:
+            old, old_solver = self.settings, self._solver
+            if (settings := dataclasses.replace(old, **changes)) == old:
+                return
+            self.settings, self._solver = settings, Solver(settings)
+            if settings.gives_same_bits_as(old):
+                self._solver.warm_starts = old_solver.warm_starts
+            if settings.cache_memory != old.cache_memory:
+                self._lowering = LoweringCache(settings.cache_memory)
+
+    def reseed(self, seed: int | None) -> None:
+        """Go on as a new engine with this seed would."""
+        self._notice_fork()
+        with self._lock:
+            self._bits, self.seeded = np.random.PCG64(seed), seed is not None
+            self._solver = Solver(self.settings)
 
     def lowering(self) -> Lowering:
         """The means to lower the circuits and observables of one call."""
@@ -36,22 +59,27 @@ class Engine:
     ) -> Job[_Result]:
         """Start a job. Its seed is drawn now, so that timing cannot change its result."""
         self._notice_fork()
-        for request in requests:
-            self._solver.check_size(request)
         with self._lock:
-            order = self._solver.take_order(requests, int(self._bits.random_raw()))
-        ready = self._solver.solve_if_brief(order)
+            solver = self._solver
+            for request in requests:
+                solver.check_size(request)
+            order = solver.take_order(requests, self._bits.random_raw())
 
-        def work(monitor: Monitor) -> tuple[_Result, Warning | None]:
-            answers = ready or self._solver.solve(order, monitor)
-            return assemble(answers), precision_warning(requests, answers)
+        def finish(answers: list[Answer]) -> tuple[_Result, list[Warning]]:
+            found = precision_warning(requests, answers), self._watch.warning(requests, answers)
+            return assemble(answers), [warning for warning in found if warning is not None]
 
-        return Job(work, self.settings.progress, at_once=ready is not None)
+        if (answers := solver.solve_if_brief(order)) is not None:
+            return Job(*finish(answers))
+        return Job.start(
+            lambda monitor: finish(solver.solve(order, monitor)), self.settings.progress
+        )
 
     def project(self, request: Request) -> tuple[str, float]:
         """The method and the work of a request of one row. Draws nothing from the random state."""
-        self._solver.check_size(request)
-        return Job(lambda monitor: (self._solver.project(request, monitor), None), False).result()
+        solver = self._solver
+        solver.check_size(request)
+        return Job.start(lambda monitor: (solver.project(request, monitor), []), False).result()
 
     def export_random_state(self) -> dict[str, Any]:
         """The state for a copy. Warm starts go, or the two would not go on with the same bits."""
@@ -65,10 +93,12 @@ class Engine:
         self._lock = threading.Lock()
         self._lowering = LoweringCache(self.settings.cache_memory)
         self._solver = Solver(self.settings)
+        self._watch = DifferenceWatch(self.settings.cache_memory // 8)
 
     def _notice_fork(self) -> None:
-        """A child inherits locks and open tickets, but not the threads that would end them."""
+        """A child inherits locks, tickets and an executor, but not the threads that serve them."""
         if self._process != os.getpid():
+            self.settings = dataclasses.replace(self.settings, executor=None)
             self._start_afresh()
             if not self.seeded:
                 self._bits = np.random.PCG64()

@@ -16,24 +16,33 @@ from qiskit_algorithms.gradients import (
 
 from ._entries import group_entries
 from ._estimator import FORMAT_VERSION, SPPSEstimator, check_format, engine_of
+from ._habits import advises
 from ._job import Job
 from ._model.requests import Answer
 from ._model.settings import check_precision
+from ._transpiling import Transpilation
+
+_ONE_OBSERVABLE = (BaseOperator, SparseObservable, str)
 
 
 class SPPSEstimatorGradient(BaseEstimatorGradient):
-    """Unbiased gradients, with every derivative from one pass.
+    """Gradients with every derivative from one pass, unbiased unless they are truncated.
 
     It serves qiskit-algorithms and qiskit-machine-learning alike. Each gradient's metadata holds
     its estimated root-mean-square error per component as ``rms_error``, which is 0 only if it is
-    exact, with ``target_precision``, ``converged``, ``method``, ``work`` and ``parameters``.
+    exact, with ``target_precision``, ``converged``, ``unbiased``, ``method``, ``work`` and
+    ``parameters``.
 
     Args:
-        estimator: Gives the method, the limits, the threads and the random state. By default a
-            new :class:`SPPSEstimator`.
+        estimator: Gives the method, the noise, the limits, the threads and the random state. By
+            default a new :class:`SPPSEstimator`.
         precision: The target root-mean-square error per component; 0 means exact. By default the
             estimator's ``default_precision``.
         derivative_type: Only ``DerivativeType.REAL`` is supported.
+        transpiler: An object with a ``run`` method, such as a pass manager. Each circuit goes
+            through it once, and the observables follow its layout. Only noise calls for one.
+        transpiler_options: Keyword arguments for the transpiler's ``run``.
+        pass_manager: qiskit-machine-learning's name for ``transpiler``.
 
     Example:
         >>> from qiskit.quantum_info import SparsePauliOp
@@ -44,16 +53,25 @@ class SPPSEstimatorGradient(BaseEstimatorGradient):
         array([-0.4794])
     """
 
+    @advises("Pass an SPPSEstimator, which holds the other options.")
     def __init__(
         self,
         estimator: SPPSEstimator | None = None,
         precision: float | None = None,
         derivative_type: DerivativeType = DerivativeType.REAL,
+        *,
+        transpiler: Any = None,
+        transpiler_options: dict[str, Any] | None = None,
+        pass_manager: Any = None,
     ) -> None:
         estimator = SPPSEstimator() if estimator is None else estimator
         engine_of(estimator)
         if precision is not None:
             check_precision("precision", precision)
+        if transpiler is not None and pass_manager is not None:
+            raise ValueError("transpiler and pass_manager are two names for one thing. Pass one.")
+        transpiler = pass_manager if transpiler is None else transpiler
+        self._transpilation = Transpilation.of(transpiler, transpiler_options)
         super().__init__(estimator, precision, derivative_type)
 
     @property
@@ -70,6 +88,7 @@ class SPPSEstimatorGradient(BaseEstimatorGradient):
                 "others, as in VarQRTE, use LinCombEstimatorGradient on top of an SPPSEstimator."
             )
 
+    @advises("It takes lists, as in run([circuit], [observable], [values], precision=0.01).")
     def run(
         self,
         circuits: Sequence[QuantumCircuit],
@@ -90,13 +109,15 @@ class SPPSEstimatorGradient(BaseEstimatorGradient):
         """
         if isinstance(circuits, QuantumCircuit):
             circuits = [circuits]
-        if isinstance(observables, BaseOperator | SparseObservable | str):
+        if isinstance(observables, _ONE_OBSERVABLE):
             observables = [observables]
+        if self._transpilation is not None:
+            circuits, observables = self._transpilation.apply(circuits, observables)
         if precision is None:
             precision = (
                 self._estimator.default_precision if self.precision is None else self.precision
             )
-        reported = np.asarray(precision).tolist()
+        reported = precision if type(precision) is float else np.asarray(precision).tolist()
         engine = engine_of(self._estimator)
         groups = group_entries(
             engine.lowering(),
@@ -125,8 +146,11 @@ class SPPSEstimatorGradient(BaseEstimatorGradient):
             "version": FORMAT_VERSION,
             "estimator": self._estimator,
             "precision": self.precision,
+            "transpiler": None if self._transpilation is None else self._transpilation.to_bytes(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
         BaseEstimatorGradient.__init__(self, state["estimator"], state["precision"])
+        packed = state.get("transpiler")  # format 1 has none
+        self._transpilation = None if packed is None else Transpilation.from_bytes(packed)

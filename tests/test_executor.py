@@ -4,12 +4,14 @@ import itertools
 import multiprocessing
 import os
 import pickle
+import threading
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
+from benchmarks.families import exact_value
 from benchmarks.workloads import ising
 from qiskit_spps import SPPSEstimator
 
@@ -45,6 +47,26 @@ def client():
 def test_threads():
     with ThreadPoolExecutor(3) as executor:
         assert results(executor) == results(None)
+
+
+def test_a_shutdown_that_cancels_the_tasks_ends_the_job():
+    class Closing(ThreadPoolExecutor):
+        def submit(self, *call):
+            future = super().submit(*call)
+            submitted.set()
+            return future
+
+    submitted, released, executor = threading.Event(), threading.Event(), Closing(1)
+    ThreadPoolExecutor.submit(executor, released.wait, 30)
+    estimator, workload = SPPSEstimator(method="statevector", executor=executor), generic(2)
+    job = estimator.run([workload])
+    assert submitted.wait(30)
+    executor.shutdown(wait=False, cancel_futures=True)
+    released.set()
+    with pytest.raises(RuntimeError, match="shutdown"):
+        job.result(timeout=30)
+    estimator.executor = None
+    assert value(workload, estimator).data.evs == pytest.approx(exact_value(workload))
 
 
 def test_the_program_is_sent_to_a_worker_about_once():

@@ -10,8 +10,10 @@ import time
 import traceback
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from qiskit.providers import JobStatus, JobTimeoutError
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import P_BFGS
@@ -49,6 +51,12 @@ def test_status_of_jobs_that_finish_or_fail():
     with pytest.raises(ValueError, match="exact"):
         job.result()
     assert (job.status(), job.done(), job.running()) == (JobStatus.ERROR, False, False)
+
+
+def test_each_job_has_an_id_of_its_own():
+    estimator = SPPSEstimator()
+    jobs = [estimator.run([generic(2)]) for _ in range(3)]
+    assert len({job.job_id() for job in 2 * jobs}) == 3
 
 
 @pytest.mark.parametrize("method", ["guided", "paths", "statevector"])
@@ -155,6 +163,59 @@ def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
     first, second = queue.get(timeout=60), queue.get(timeout=60)
     assert first != second
     assert first == pytest.approx(running[-1].result()[0].data.evs, abs=0.15)
+
+
+def in_a_fork(function):
+    """What the function returns in a forked child."""
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=lambda: queue.put(function()), daemon=True)
+    child.start()
+    try:
+        return queue.get(timeout=30)
+    finally:
+        child.kill()
+
+
+@forks
+def test_a_fork_while_a_kernel_is_being_compiled():
+    def compile_slowly():
+        with global_compiler_lock:
+            started.set()
+            time.sleep(0.3)
+
+    started = threading.Event()
+    threading.Thread(target=compile_slowly).start()
+    started.wait()
+    assert in_a_fork(lambda: kernel_result_on_a_new_thread(2)) == 3
+    assert kernel_result_on_a_new_thread(3) == 4
+
+
+def kernel_result_on_a_new_thread(argument):
+    # A new thread can be given the identity of one that the fork left behind, so try this one too.
+    numba.njit(lambda x: x)(argument)
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(numba.njit(lambda x: x + 1), argument).result()
+
+
+@forks
+def test_a_fork_waits_neither_for_its_parents_job_nor_for_its_executor():
+    def child():
+        with pytest.raises(RuntimeError, match="forked"):
+            job.result()
+        return float(value(workload, estimator).data.evs)
+
+    workload, released = generic(2), threading.Event()
+    expected = value(workload).data.evs
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(released.wait, 60)
+        estimator = SPPSEstimator(executor=executor)
+        job = estimator.run([workload])
+        try:
+            assert in_a_fork(child) == expected
+        finally:
+            released.set()
+        assert job.result()[0].data.evs == expected
 
 
 @forks

@@ -6,17 +6,24 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import dill
+import numpy as np
 import pytest
+from qiskit import generate_preset_pass_manager
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import PassManager
 
+from benchmarks.families import exact_gradient
 from benchmarks.workloads import ising
 from qiskit_spps import PathOptions, SPPSEstimator, SPPSEstimatorGradient
 
 from .support import value
 
-
-@pytest.mark.parametrize(
+clones = pytest.mark.parametrize(
     "clone", [copy.deepcopy, dill.copy, lambda thing: pickle.loads(pickle.dumps(thing))]
 )
+
+
+@clones
 def test_a_copy_continues_as_the_original_does(clone):
     workload, estimator = ising(30), SPPSEstimator(seed=1, default_precision=0.05)
     gradient = SPPSEstimatorGradient(estimator, 0.03)
@@ -25,6 +32,28 @@ def test_a_copy_continues_as_the_original_does(clone):
     again, copied = (one.run(*zip(workload)).result().gradients[0] for one in (gradient, twin))
     assert again.tobytes() == copied.tobytes() != first.tobytes()
     assert len(pickle.dumps(gradient)) < 1000
+
+
+@clones
+def test_a_copy_keeps_the_transpiler_and_its_options(clone):
+    def shout(**_):
+        raise LookupError("transpiling")
+
+    manager = generate_preset_pass_manager(1, GenericBackendV2(3, seed=1))
+    twin = clone(SPPSEstimatorGradient(transpiler=manager, transpiler_options={"callback": shout}))
+    with pytest.raises(LookupError, match="transpiling"):
+        twin.run(*zip(ising(3)))
+
+
+def test_a_transpiler_that_cannot_be_saved_or_restored_is_left_behind_with_a_warning():
+    options = {"unpicklable": (step for step in ())}
+    gradient = SPPSEstimatorGradient(transpiler=PassManager(), transpiler_options=options)
+    with pytest.warns(UserWarning, match="cannot be saved"):
+        state = gradient.__getstate__()
+    with pytest.warns(UserWarning, match="cannot be restored"):
+        gradient.__setstate__(state | {"transpiler": b"from another release"})
+    slopes = gradient.run(*zip(ising(3))).result().gradients[0]
+    np.testing.assert_allclose(slopes, exact_gradient(ising(3)), atol=1e-7)
 
 
 def test_the_executor_is_left_behind():
@@ -45,7 +74,7 @@ def test_format_1_opens_whole():
         default_precision=0.25, method="paths", seed=11, num_threads=3, path_options=options
     )
     assert stored.precision == 0.125
-    assert stored._estimator.__getstate__() == estimator.__getstate__()
+    assert stored._estimator.__getstate__() == estimator.__getstate__() | {"seed": None}
     assert value(ising(3), stored._estimator).data.evs == value(ising(3), estimator).data.evs
 
 

@@ -7,7 +7,7 @@ workers keep; a worker that lacks some says so, and only then are they sent.
 import os
 import socket
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, NamedTuple
 
@@ -19,8 +19,20 @@ from .tasks import Task
 _BUNDLE_WORK = 1_000_000
 """Small tasks travel together, as each call costs a few milliseconds."""
 
-_held: Memo[str, Any] = Memo(2**28, 256)
+_HELD_BYTES, _HELD_ENTRIES = 2**28, 256
+
+_held: Memo[str, Any] = Memo(_HELD_BYTES, _HELD_ENTRIES)
 """On a worker, the shared arrays that it has been sent."""
+
+
+def _forget_held() -> None:
+    """After a fork, as a thread of the parent may have had its lock."""
+    global _held
+    _held = Memo(_HELD_BYTES, _HELD_ENTRIES)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_held)
 
 
 class _Call(NamedTuple):
@@ -58,7 +70,7 @@ def run_remotely(executor: Executor, tasks: list[Task], monitor: Monitor) -> lis
             submit(index, with_payload=False)
         while running:
             monitor.check()
-            for future in wait(running, timeout=0.05, return_when=FIRST_COMPLETED).done:
+            for future in _finished(running):
                 (index, _), reply = running.pop(future), future.result()
                 if isinstance(reply, _Missing):
                     lacking.add(reply.worker)
@@ -78,6 +90,18 @@ def run_remotely(executor: Executor, tasks: list[Task], monitor: Monitor) -> lis
             future.cancel()
     monitor.check()
     return [result for index in range(len(bundles)) for result in results[index]]
+
+
+def _finished(futures: Collection[Future[Any]]) -> set[Future[Any]]:
+    """Those that are done after a short wait."""
+    done = wait(futures, timeout=0.05, return_when=FIRST_COMPLETED).done
+    # An executor that shuts down cancels its futures without waking those who wait for them.
+    if any(future.cancelled() for future in done or futures):
+        raise RuntimeError(
+            "The executor cancelled this job's tasks, as it does on shutdown. Set "
+            "estimator.executor to a running executor or to None, and run the job again."
+        )
+    return done
 
 
 def _bundle(tasks: list[Task]) -> list[list[Task]]:

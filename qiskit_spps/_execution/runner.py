@@ -2,8 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,92 +23,120 @@ class MemoryGate:
     """Holds tasks back while those that are running, of any job, have all the memory."""
 
     def __init__(self, capacity: int) -> None:
-        self._capacity, self._held = capacity, 0
-        self._changed = threading.Condition()
+        self._capacity, self._held, self._waiting = capacity, 0, 0
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
 
-    @contextmanager
-    def hold(self, nbytes: int, monitor: Monitor) -> Iterator[None]:
-        with self._changed:
-            while self._held and self._held + nbytes > self._capacity:
-                monitor.check()
-                self._changed.wait(0.05)
-            self._held += nbytes
+    def room_for(self, nbytes: int) -> int:
+        """How many tasks of this size can run at once."""
+        return max(1, int(self._capacity // max(nbytes, 1)))
+
+    def run(self, task: Task, monitor: Monitor) -> Any:
+        """The task's result, once there is room for it."""
+        taken = 0
         try:
-            yield
+            with self._lock:
+                while self._held and self._held + task.memory > self._capacity:
+                    self._wait(monitor)
+                taken = task.memory
+                self._held += taken
+            monitor.check()
+            return task.function(task.shared.data, *task.arguments, monitor.stop)
         finally:
-            with self._changed:
-                self._held -= nbytes
-                self._changed.notify_all()
+            with self._lock:
+                self._held -= taken
+                if self._waiting:
+                    self._changed.notify_all()
+
+    def _wait(self, monitor: Monitor) -> None:
+        monitor.check()
+        self._waiting += 1
+        try:
+            self._changed.wait(0.05)
+        finally:
+            self._waiting -= 1
 
 
 class Runner:
     """Runs the tasks of one job."""
 
     def __init__(self, settings: Settings, gate: MemoryGate, monitor: Monitor) -> None:
-        self._executor, self._threads = settings.executor, settings.num_threads or usable_cores()
+        self._executor, self._threads = settings.executor, settings.num_threads
         self._gate, self.monitor = gate, monitor
 
     def complete(self, computations: list[Computation[_Result]]) -> list[_Result]:
         """Advance the computations side by side, running each step's tasks together."""
-        results: dict[int, _Result] = {}
+        results: list[Any] = [None] * len(computations)
         replies: dict[int, Any] = dict.fromkeys(range(len(computations)))
-        while replies:
-            requests = {}
-            for index, reply in replies.items():
-                self.monitor.check()
-                try:
-                    with np.errstate(over="ignore", invalid="ignore"):  # hopeless runs overflow
-                        requests[index] = computations[index].send(reply)
-                except StopIteration as finished:
-                    results[index] = finished.value
+        while requests := self._advance(computations, replies, results):
             outcomes = iter(self._run([task for tasks in requests.values() for task in tasks]))
-            replies = {index: [next(outcomes) for _ in tasks] for index, tasks in requests.items()}
-        return [results[index] for index in range(len(computations))]
+            replies = {
+                index: list(islice(outcomes, len(tasks))) for index, tasks in requests.items()
+            }
+        return results
+
+    @np.errstate(over="ignore", invalid="ignore")  # hopeless runs overflow
+    def _advance(
+        self, computations: list[Computation[Any]], replies: dict[int, Any], results: list[Any]
+    ) -> dict[int, list[Task]]:
+        """The next tasks of those that go on. The others enter their results."""
+        requests = {}
+        for index, reply in replies.items():
+            self.monitor.check()
+            try:
+                requests[index] = computations[index].send(reply)
+            except StopIteration as finished:
+                results[index] = finished.value
+        return requests
 
     def _run(self, tasks: list[Task]) -> list[Any]:
         if not tasks:
             return []
-        work = sum(task.work for task in tasks)
+        work = sum([task.work for task in tasks])
         self.monitor.plan(work)
         if self._executor is not None:
             return run_remotely(self._executor, tasks, self.monitor)
-        results: list[Any] = [None] * len(tasks)
-        # Longest first, so that the threads finish together.
-        queue = deque(sorted(enumerate(tasks), key=lambda entry: -entry[1].work))
-        memory = max(task.memory for task in tasks)
-        helpers = int(min(self._threads, len(tasks), 1 + work / _THREAD_WORK)) - 1
-        if helpers == 0:
-            self._drain(queue, memory, results)
+        if len(tasks) == 1 or work < _THREAD_WORK:
+            results = [self._run_here(task) for task in tasks]
         else:
-            futures = [
-                start_in_background(lambda: self._drain(queue, memory, results))
-                for _ in range(helpers)
-            ]
-            try:
-                self._drain(queue, memory, results)
-            finally:
-                for future in futures:
-                    future.result()
+            threads = min(self._threads or usable_cores(), len(tasks), 1 + work / _THREAD_WORK)
+            results = self._run_on_threads(tasks, int(threads))
         self.monitor.check()
         return results
 
-    def _drain(self, queue: deque[tuple[int, Task]], memory: int, results: list[Any]) -> None:
-        """Run tasks until none is left. An error ends the other threads' work too."""
-        try:
-            while queue:
-                with self._gate.hold(memory, self.monitor):
-                    self.monitor.check()
+    def _run_on_threads(self, tasks: list[Task], threads: int) -> list[Any]:
+        results: list[Any] = [None] * len(tasks)
+        # Longest first, so that the threads finish together.
+        queue = deque(sorted(enumerate(tasks), key=lambda entry: -entry[1].work))
+        # More threads than fit would only wait at the gate, each with a task that others could do.
+        threads = min(threads, self._gate.room_for(max(task.memory for task in tasks)))
+
+        def drain() -> None:
+            """Run tasks until none is left. An error ends the other threads' work too."""
+            try:
+                while True:
                     try:
                         index, task = queue.popleft()
                     except IndexError:
                         return
-                    results[index] = task.function(
-                        task.shared.data, *task.arguments, self.monitor.stop
-                    )
-                self.monitor.finished += task.work
+                    results[index] = self._run_here(task)
+            finally:
+                queue.clear()
+
+        helpers = [start_in_background(drain) for _ in range(threads - 1)]
+        try:
+            drain()
+        finally:
+            for helper in helpers:
+                helper.result()
+        return results
+
+    def _run_here(self, task: Task) -> Any:
+        try:
+            result = self._gate.run(task, self.monitor)
         except MemoryError as error:
             raise MemoryError(
                 "The process ran out of memory. Set max_memory below what it may use."
             ) from error
-        finally:
-            queue.clear()
+        self.monitor.finished += task.work
+        return result

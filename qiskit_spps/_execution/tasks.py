@@ -1,6 +1,6 @@
 """Units of work. Each is a pure function of arrays and a seed, so it can run anywhere."""
 
-import uuid
+import os
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
@@ -17,7 +17,7 @@ class Shared(Generic[_Data]):
     """Arrays that many tasks read, under a name by which a remote worker can keep them."""
 
     data: _Data
-    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    name: str = field(default_factory=lambda: os.urandom(16).hex())
 
     @property
     def nbytes(self) -> int:

@@ -25,10 +25,10 @@ class Memo(Generic[_Key, _Value]):
 
     def get(self, key: _Key) -> _Value | None:
         with self._lock:
-            if key not in self._entries:
+            if (entry := self._entries.get(key)) is None:
                 return None
             self._entries.move_to_end(key)
-            return self._entries[key][0]
+            return entry[0]
 
     def put(self, key: _Key, value: _Value, nbytes: int = 0) -> None:
         with self._lock:

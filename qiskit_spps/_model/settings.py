@@ -3,10 +3,10 @@
 import math
 import numbers
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-Method = Literal["auto", "guided", "paths", "statevector"]
+Method = Literal["auto", "guided", "paths", "statevector", "truncated"]
 Stopping = Literal["precision", "normalized", "rss"]
 
 _LEAST_MEMORY = 2**24
@@ -64,7 +64,7 @@ class PathOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The arguments of ``SPPSEstimator`` that are fixed once it is made."""
+    """The options of ``SPPSEstimator`` that a job runs under."""
 
     method: Method
     num_threads: int | None
@@ -94,6 +94,11 @@ class Settings:
                 "For Dask, pass client.get_executor()."
             )
 
+    def gives_same_bits_as(self, other: "Settings") -> bool:
+        """Whether the two differ only in where the work runs and how it is shown."""
+        neutral = ("num_threads", "progress", "executor")
+        return replace(self, **{name: getattr(other, name) for name in neutral}) == other
+
     @property
     def task_memory(self) -> int:
         """What the running tasks may hold between them."""
@@ -116,7 +121,8 @@ class Settings:
 
 
 def check_precision(name: str, value: Any) -> float:
-    _check_real(name, value)
+    if type(value) is not float:  # the abstract class is slow, and every call comes here
+        _check_real(name, value)
     if not 0 <= value < math.inf:
         raise ValueError(f"{name} must be finite and not negative (0 means exact), not {value!r}.")
     return float(value)
