@@ -3,21 +3,39 @@
 import argparse
 import importlib
 import os
+import sys
+import time
+import traceback
+import warnings
 
 from .report import Report
 
 SUITES = {
-    "speed": ["headline", "exact", "scaling", "limits", "frontier", "cluster"],
-    "paper": [
-        "paper.vqe",
+    "speed": [
+        "reach",
+        "training",
+        "exact",
+        "frontier",
+        "observables",
+        "sampler",
+        "deep",
+        "noise",
+        "chemistry",
+        "scaling",
+        "start_up",
+        "limits",
+        "cluster",
+    ],
+    "paper": ["paper.vqe", "paper.sizes", "paper.qnn", "paper.mnist"],
+    "studies": [
+        "paper.paths",
+        "paper.divergence",
         "paper.truncation",
-        "paper.sizes",
         "paper.tensor_network",
-        "paper.qnn",
-        "paper.mnist",
+        "paper.learnability",
     ],
 }
-NAMES = [*SUITES["speed"], "calibration", *SUITES["paper"]]
+NAMES = [*SUITES["speed"], "calibration", *SUITES["paper"], *SUITES["studies"]]
 
 
 def main() -> None:
@@ -29,9 +47,19 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "RAYON", "monoprop"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["MPLBACKEND"] = "Agg"
-    for given in arguments.names:
-        for name in SUITES.get(given, [given]):
-            importlib.import_module(f"benchmarks.{name}").run(Report(arguments.publish))
+    # The tables say which results missed their precision.
+    warnings.simplefilter("ignore", importlib.import_module("qiskit_spps").PrecisionWarning)
+    report = Report(arguments.publish)
+    for name in [name for given in arguments.names for name in SUITES.get(given, [given])]:
+        start = time.perf_counter()
+        try:
+            importlib.import_module(f"benchmarks.{name}").run(report)
+        except Exception:  # noqa: BLE001
+            traceback.print_exc()
+            report.failures.append(name)
+        print(f"{name} took {time.perf_counter() - start:.0f} s", flush=True)
+    if report.failures:
+        sys.exit(f"There were failures in: {', '.join(report.failures)}")
 
 
 if __name__ == "__main__":

@@ -1,31 +1,33 @@
 """Exact gradients, beside qiskit-algorithms' reverse mode and PennyLane-Lightning."""
 
 import numpy as np
-from qiskit.circuit.library import efficient_su2
 from qiskit_algorithms.gradients import ReverseEstimatorGradient
 
-from .measure import duration, our_gradient, race, timed
+from .measure import duration, estimator, gradient_call, race, timed
 from .peers import lightning_gradient
-from .report import Report
-from .workloads import Workload, chain, ising_hamiltonian
+from .reach_cases import su2
+from .report import Report, Row, attempt
+
+CASES = [(12, 3, "reverse_linear"), (20, 3, "reverse_linear"), (16, 8, "circular")]
 
 
-def _row(n: int) -> dict:
-    circuit = efficient_su2(n, reps=3)
-    point = np.random.default_rng(0).uniform(-np.pi, np.pi, circuit.num_parameters)
-    workload = Workload(circuit, ising_hamiltonian(n, chain(n)), point)
-    ours, lightning = our_gradient(workload, method="auto"), lightning_gradient(workload)
-    our_time, lightning_time = race(ours, lambda: lightning(point), rounds=5)
+def _cells(*case) -> Row:
+    workload = su2(*case)
+    ours, lightning = gradient_call(estimator(), workload, 0), lightning_gradient(workload)
+    our_time, lightning_time = race(ours, lambda: lightning(workload.point), rounds=3)
     reverse_time, result = timed(lambda: ReverseEstimatorGradient().run(*zip(workload)).result())
-    np.testing.assert_allclose(ours(), result.gradients[0], atol=1e-9)
-    np.testing.assert_allclose(ours(), lightning(point), atol=1e-9)
+    outcome = ours()
+    np.testing.assert_allclose(outcome.numbers, result.gradients[0], atol=1e-9)
+    np.testing.assert_allclose(outcome.numbers, lightning(workload.point), atol=1e-9)
     return {
-        "Qubits": n,
+        "Method taken": f"`{outcome.metadata['method']}`",
         "qiskit-spps": duration(our_time),
-        "Lightning": f"{duration(lightning_time)} ({lightning_time / our_time:.1f}×)",
-        "ReverseEstimatorGradient": f"{duration(reverse_time)} ({reverse_time / our_time:.0f}×)",
+        "Lightning": f"{duration(lightning_time)} ({lightning_time / our_time:,.1f}×)",
+        "ReverseEstimatorGradient": f"{duration(reverse_time)} ({reverse_time / our_time:,.0f}×)",
     }
 
 
 def run(report: Report) -> None:
-    report.table("exact", [_row(12), _row(20)])
+    names = "Qubits", "Repetitions", "Entanglement"
+    rows = (dict(zip(names, case, strict=True)) | attempt(_cells, *case) for case in CASES)
+    report.table("exact", rows)

@@ -1,106 +1,121 @@
-"""How our own time grows: with width, depth, terms, batch, transpilation and threads."""
+"""How our own time grows: with width, depth, terms, batch and transpilation."""
+
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from qiskit import generate_preset_pass_manager
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_ibm_runtime.fake_provider import FakeSherbrooke, FakeTorino
 
-from .measure import descend, duration, estimator, ising_reference, our_gradient, race
+from qiskit_spps import assess
+
+from .capped import capped
+from .measure import duration, estimator, first_call, our_gradient, our_value, race, value_call
 from .network import network
-from .report import Report
-from .workloads import Workload, brick_wall, chain, ising
+from .reach_cases import qaoa
+from .report import Report, Row, attempt
+from .workloads import Workload, brick_wall, chain, ising, transpiled
+
+WIDTHS = (100, 1000, 10_000)
+CAP = 90
 
 
-def _row(name: str, base, other, rounds: int = 9) -> dict:
-    first, second = race(base, other, rounds=rounds)
-    return {
-        "Comparison": name,
-        "From": duration(first),
-        "To": duration(second),
-        "Ratio": f"{second / first:.3g}",
-    }
+def _first_values(n: int) -> Iterator[tuple[float, str]]:
+    """The time and kind of a first value, and then the forecast of that time."""
+    circuit, observable, point = ising(n, layers=2)
+    workload = Workload(circuit, SparseObservable(observable), point)
+    our_value(ising(100, layers=2))
+
+    def results() -> Iterator:
+        seconds, outcome, _ = first_call(lambda: value_call(estimator(), workload))
+        yield seconds, outcome.kind
+        yield assess(*workload, estimator=estimator()).seconds
+
+    return results()
 
 
-def _width() -> list[dict]:
-    narrow, wide = ising(100), ising(1000)
-    trained = wide._replace(point=descend(our_gradient(wide), wide.point)[-1])
-    pairs = {"start": (narrow, wide), "end": (ising_reference(100, "end")[0], trained)}
-    return [
-        _row(
-            f"100 → 1,000 qubits, {moment} of training", *(our_gradient(w, 0.003) for w in pair), 5
-        )
-        for moment, pair in pairs.items()
-    ]
+def _widths() -> Iterator[Row]:
+    times = {}
+
+    def cells(n: int) -> Row:
+        if not (results := capped(CAP, _first_values, n)):
+            return {"First value": f"over {CAP} s"}
+        (times[n], kind), *forecast = results
+        return {
+            "First value": duration(times[n]),
+            "Ratio": f"{times[n] / times[n // 10]:.3g}" if n // 10 in times else "",
+            "Result": kind,
+            "`assess` forecasts": "".join(map(duration, forecast)),
+        }
+
+    return ({"Qubits": f"{n:,}"} | attempt(cells, n) for n in WIDTHS)
 
 
-def _set_up(workload: Workload):
-    """A new estimator's first value at zero angles, where there is nothing to sample."""
-    pub = workload._replace(point=0 * workload.point)
-    return lambda: estimator().run([pub]).result()
+def _first_value(workload: Workload, scale: float = 0.0) -> Callable:
+    """By default at zero angles, where there is little to do but set up."""
+    return lambda: our_value(workload._replace(point=scale * workload.point))
 
 
-def _sizes() -> list[dict]:
-    def correlators(reach: int) -> Workload:
-        terms = [("XX", [i, (i + d) % 100], 1) for i in range(100) for d in range(1, reach + 1)]
-        return ising(100)._replace(observable=SparsePauliOp.from_sparse_list(terms, 100))
-
-    pairs = {
-        "Set-up, 5 → 50 layers": (ising(100), ising(100, layers=50)),
-        "Set-up, 400 → 4,000 terms": (correlators(4), correlators(40)),
-        "Set-up, 100 → 1,000 qubits": (ising(100), ising(1000)),
-    }
-    return [_row(name, *map(_set_up, pair), rounds=3) for name, pair in pairs.items()]
+def _correlators(reach: int) -> Callable:
+    terms = [("XX", [i, (i + d) % 100], 1) for i in range(100) for d in range(1, reach + 1)]
+    return _first_value(ising(100)._replace(observable=SparsePauliOp.from_sparse_list(terms, 100)))
 
 
-def _qnn_step(entangler, batch: int):
-    model, rng = network(40, entangler, 0.003, 0.001), np.random.default_rng(0)
+def _all_to_all(n: int) -> Callable:
+    workload = qaoa(n, list(itertools.combinations(range(n), 2)), [1, 1], [1, 1])
+    return _first_value(workload._replace(observable=workload.observable[0]), 0.01)
+
+
+def _qnn_step(entangler: Callable, batch: int, bits: bool = True) -> Callable:
+    model, rng = network(40, entangler(40), 0, 0), np.random.default_rng(0)
     weights = rng.normal(0, 0.05, model.num_weights)
 
     def step() -> None:
-        inputs = rng.integers(0, 2, (batch, 40))
+        inputs = rng.integers(0, 2, (batch, 40)) if bits else rng.random((batch, 40))
         model.forward(inputs, weights)
         model.backward(inputs, weights)
 
     return step
 
 
-def _batches() -> list[dict]:
-    return [
-        _row(f"QNN step, 1 → 16 inputs, {name}", _qnn_step(edges, 1), _qnn_step(edges, 16), 41)
-        for name, edges in (("CX in sequence", chain(40)), ("CX in a brick wall", brick_wall(40)))
-    ]
+COMPARISONS = {
+    "Later gradient, 100 → 1,000 qubits": (lambda n: our_gradient(ising(n), 0.003), 100, 1000),
+    "Set-up, 5 → 50 layers": (lambda layers: _first_value(ising(100, layers)), 5, 50),
+    "Set-up, 400 → 4,000 terms": (_correlators, 4, 40),
+    "First value of all-to-all QAOA, 20 → 64 qubits": (_all_to_all, 20, 64),
+    "QNN step, 1 → 16 inputs, CX in sequence": (lambda batch: _qnn_step(chain, batch), 1, 16),
+    "QNN step, 1 → 16 inputs, brick wall": (lambda batch: _qnn_step(brick_wall, batch), 1, 16),
+    "QNN step, 16 inputs of bits → of real numbers": (
+        lambda b: _qnn_step(chain, 16, b),
+        True,
+        False,
+    ),
+}
 
 
-def _threads() -> list[dict]:
-    start, end = (ising_reference(100, moment)[0] for moment in ("start", "end"))
-    cases = [("end", end, 0.0005), ("end", end, 0.0001), ("start", start, 0.003)]
-    return [
-        _row(
-            f"2 threads → 1, {moment} of training, precision {precision}",
-            *(our_gradient(workload, precision, num_threads=count) for count in (2, 1)),
-            rounds=25,
-        )
-        for moment, workload, precision in cases
-    ]
+def _compare(make: Callable, *sizes) -> Row:
+    first, second = race(*map(make, sizes), rounds=5)
+    return {"From": duration(first), "To": duration(second), "Ratio": f"{second / first:.3g}"}
 
 
-def _transpiled() -> list[dict]:
-    rows, original = [], ising(100)
-    for backend in (FakeTorino(), FakeSherbrooke()):
-        for level in range(4):
-            manager = generate_preset_pass_manager(level, backend, seed_transpiler=1)
-            circuit = manager.run(original.circuit)
-            observable = original.observable.apply_layout(circuit.layout)
-            row = {"Backend": type(backend).__name__, "Level": level, "Gates": len(circuit.data)}
-            for moment, precision in (("start", 0.015625), ("end", 0.015625), ("end", 0.003)):
-                plain = ising_reference(100, moment)[0]
-                pair = plain, Workload(circuit, observable, plain.point)
-                first, second = race(*(our_gradient(w, precision) for w in pair), rounds=15)
-                row[f"{moment}, {precision:.2g}"] = f"{second / first:.2f}"
-            rows.append(row)
-    return rows
+def _transpiled(backend, level: int) -> Row:
+    plain = ising(100)
+    workload = transpiled(plain, backend, level)
+    first, second = race(our_gradient(plain), our_gradient(workload), rounds=15)
+    return {
+        "Gates": len(workload.circuit.data),
+        "Rotations": assess(*workload, estimator=estimator()).rotations,
+        "Later gradient": duration(second),
+        "÷ the original's": f"{second / first:.2f}",
+    }
 
 
 def run(report: Report) -> None:
-    report.table("transpiled", _transpiled())
-    report.table("scaling", _width() + _sizes() + _batches() + _threads())
+    rows = (
+        {"Backend": type(backend).__name__, "Level": level} | attempt(_transpiled, backend, level)
+        for backend, level in itertools.product((FakeTorino(), FakeSherbrooke()), range(4))
+    )
+    report.table("transpiled", rows)
+    rows = ({"Comparison": name} | attempt(_compare, *case) for name, case in COMPARISONS.items())
+    report.table("scaling", rows)
+    report.table("set-up", _widths())

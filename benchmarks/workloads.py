@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import rustworkx
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.circuit import Parameter, ParameterVector
+from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 from scipy.special import comb
 
@@ -58,6 +59,16 @@ def ising(n: int, layers: int = 5, field: float = 1.0, seed: int = 0) -> Workloa
     spread = 0.25 * np.pi / layers
     point = np.random.default_rng(seed).uniform(-spread, spread, circuit.num_parameters)
     return Workload(circuit, ising_hamiltonian(n, chain(n), field), point)
+
+
+def deep_chain() -> Workload:
+    """The same ansatz, so deep that it has to be sampled."""
+    return ising(30, layers=11)
+
+
+def transpiled(workload: Workload, backend: BackendV2, level: int) -> Workload:
+    circuit = generate_preset_pass_manager(level, backend, seed_transpiler=1).run(workload.circuit)
+    return Workload(circuit, workload.observable.apply_layout(circuit.layout), workload.point)
 
 
 def ising_2d(rows: int, columns: int, layers: int = 2, field: float = 3.0) -> Workload:

@@ -76,5 +76,5 @@ def run(report: Report) -> None:
     for n in SIZES:
         workload = ising(n, layers=6)
         point = descend(bond_limited_gradient(workload, 2), workload.point)[-1]
-        row[str(n)] = f"{wide_energy_error(workload, point):.4f}"
+        row[str(n)] = wide_energy_error(workload, point)
     report.table("paper-tensor-network", [row])

@@ -8,7 +8,7 @@ from ..measure import descend
 from ..peers import Monoprop
 from ..report import Report
 from ..workloads import ising
-from .common import energy_errors, sampled_gradient
+from .common import energy_errors, gradient_by
 from .truncated import Truncated
 
 PAPER = {"τ = 2^-8": 0.035, "ν = 10": 0.399, "γ = 4": 0.165}
@@ -26,9 +26,7 @@ def run(report: Report) -> None:
         "Weight": {f"γ = {k}": Truncated(workload, weight=k).gradient for k in (2, 3, 4)},
         "Frequency": {f"ν = {k}": Truncated(workload, frequency=k).gradient for k in (6, 8, 10)},
     }
-    exact = energy_errors(
-        workload, descend(sampled_gradient(workload, "statevector"), workload.point)
-    )
+    exact = energy_errors(workload, descend(gradient_by(workload, "statevector"), workload.point))
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.4), sharey=True, layout="constrained")
     for axis, (rule, gradients) in zip(axes, rules.items(), strict=True):
         for setting, gradient in gradients.items():
@@ -40,5 +38,5 @@ def run(report: Report) -> None:
         axis.set(title=rule, xlabel="step")
         axis.legend()
     axes[0].set(ylabel="ε₀")
-    report.figure("paper-truncation", figure)
+    report.figure("paper-truncation", "Trajectories under truncation", figure)
     report.table("paper-truncation", rows)

@@ -1,0 +1,77 @@
+"""Training and single gradients on the Ising chain, beside tencirpauli and monoprop."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .measure import (
+    descend,
+    duration,
+    estimator,
+    first_call,
+    gradient_call,
+    ising_reference,
+    later_calls,
+    timed,
+    train_by_vqe,
+)
+from .peers import Monoprop, aer_energy_error, tencirpauli_gradient
+from .report import Report, Row, attempt
+from .workloads import STEPS, Workload, ising
+
+
+def _cells(workload: Workload, runs: list[tuple[float, np.ndarray]]) -> Row:
+    times, points = zip(*runs, strict=True)
+    worst = max(aer_energy_error(workload, point) for point in points)
+    return {
+        "Runs": len(runs),
+        "Median time": duration(np.median(times)),
+        "Worst ε₀": f"{worst:.5f}",
+    }
+
+
+def _compare(workload: Workload, peer: str, make: Callable, count: int) -> Iterator[Row]:
+    """The peer's runs come between two sets of ours."""
+    runs, counts, seeds = [], [], itertools.count()
+
+    def train() -> Row:
+        for seed in itertools.islice(seeds, 4):
+            seconds, (point, exact) = timed(train_by_vqe, workload, seed=seed)
+            runs.append((seconds, point))
+            counts.append(exact)
+        return _cells(workload, runs) | {"Exact gradients": f"{min(counts)} of {STEPS}"}
+
+    ours = attempt(train)
+    theirs = [timed(lambda: descend(make(), workload.point)[-1]) for _ in range(count)]
+    ours = attempt(train) if runs else ours
+    width = {"Qubits": workload.circuit.num_qubits}
+    yield width | {"Simulator": "qiskit-spps"} | ours
+    row = width | {"Simulator": peer} | _cells(workload, theirs)
+    if runs:
+        ratio = np.median([run[0] for run in theirs]) / np.median([run[0] for run in runs])
+        row |= {"Exact gradients": "", "Time ÷ ours": f"{ratio:.3g}"}
+    yield row
+
+
+def _training() -> Iterator[Row]:
+    wide, narrow = ising(100), ising(15)
+    monoprop, adaptive = Monoprop(narrow), tencirpauli_gradient(wide)
+    yield from _compare(narrow, "monoprop", lambda: monoprop.gradient(1e-4, 16), 5)
+    yield from _compare(wide, "tencirpauli", lambda: adaptive, 1)
+
+
+def _gradient(moment: str) -> Row:
+    workload, _, exact = ising_reference(100, moment)
+    first, outcome, call = first_call(lambda: gradient_call(estimator(), workload, 0.003))
+    later, last = later_calls(call, workload.point)
+    return {
+        "First call": f"{duration(first)}, {outcome.kind}",
+        "Its L2 error": f"{np.linalg.norm(outcome.numbers - exact):.1e}",
+        "Later call": f"{duration(later)}, {last.kind}",
+    }
+
+
+def run(report: Report) -> None:
+    report.table("gradient", ({"Point": m} | attempt(_gradient, m) for m in ("start", "end")))
+    report.table("training", _training())
