@@ -20,7 +20,7 @@ _ROUNDING = 1e-13
 """Angles this close are a repeat. The smallest step in use, ADAM's, is 1e-10."""
 _TINY = 1e-3
 """Of the resolution, the step that moves a value by its error bar. Nothing else steps so little."""
-_SMALL = 0.25
+_SMALL = 0.5
 """Of the resolution. Fine sweeps step so little too, but they do not turn back."""
 _LINE_SEARCH_ROWS = 16
 """Values that may follow a gradient at any distance, as a line search closes in on its point."""
