@@ -5,8 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
 from qiskit.primitives import StatevectorEstimator
-from qiskit.quantum_info import Kraus, SparseObservable, SparsePauliOp
-from qiskit_aer.noise import depolarizing_error
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_algorithms.gradients import DerivativeType
 
 from qiskit_spps import PathOptions, SPPSEstimator, SPPSEstimatorGradient
@@ -62,8 +61,6 @@ BAD_CIRCUITS = [
     (nested_opaque, r"'mystery' on qubits \[1\].*'wrapper'.*opaque"),
     (hidden_parameter, "hidden"),
     (lambda c: c.append(Gate("h", 1, []), [0]), "'h'.*opaque"),
-    (lambda c: c.append(Kraus([np.diag([1, 0]), np.diag([0, 1])]), [0]), "noise.*Aer"),
-    (lambda c: c.append(depolarizing_error(0.1, 1), [0]), "noise.*Aer"),
     (lambda c: c.rx(np.nan, 1), "'rx'.*nan.*finite real"),
     (lambda c: c.crx(np.inf, 0, 1), "'crx'.*finite real"),
 ]

@@ -1,8 +1,10 @@
 """The Clifford frame: quarter turns are pushed past later rotations, to the end of the circuit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .bits import clear, is_odd, list_bits, unit_vectors, xor_into, z_dot_x
+from .bits import clear, is_odd, lowest_bit, unit_vectors, xor_into, z_dot_x
 from .jit import Array, kernel
 
 QUARTER_TURN = np.pi / 2
@@ -21,6 +23,19 @@ def split_angles(angles: Array) -> tuple[Array, Array]:
     return turns.astype(np.int8) & 3, residuals
 
 
+class Factors(NamedTuple):
+    """Paulis as the non-zero words of their rows. Pauli k has those from starts[k] to the next.
+
+    It is i^phases[k] times the product of an X or a Z for each bit, in the order listed.
+    """
+
+    starts: Array
+    places: Array
+    """Where in a row each word is."""
+    words: Array
+    phases: Array
+
+
 class Frame:
     """The Clifford C gathered so far, held as the images C†X_qC and C†Z_qC of each qubit.
 
@@ -28,15 +43,24 @@ class Frame:
     """
 
     def __init__(self, words: int) -> None:
+        self.words = words
         self.images = unit_vectors(2 * words)
         self.phases = np.zeros(len(self.images), np.int64)
 
     def push(self, paulis: Array, turns: Array) -> tuple[Array, Array]:
         """Each Pauli's image and sign, with `turns` quarter turns about it added to the frame."""
-        images, signs = np.empty_like(paulis), np.empty(len(paulis))
-        scratch = np.empty(len(self.images), np.uint32)
-        _push(self.images, self.phases, paulis, turns, images, signs, scratch)
-        return images, signs
+        entries, width = np.flatnonzero(paulis), 2 * self.words
+        starts = np.searchsorted(entries, width * np.arange(len(paulis) + 1))
+        factors = Factors(starts, entries % width, paulis.take(entries), _odd(paulis))
+        return self.push_sparse(factors, turns, np.ones(len(paulis), np.bool_))
+
+    def push_sparse(self, paulis: Factors, turns: Array, kept: Array) -> tuple[Array, Array]:
+        """Like `push`, but it returns only the Paulis that are `kept`."""
+        count = np.count_nonzero(kept)
+        # Each of the others is worked out in the next free row, so one more is needed.
+        images, signs = np.empty((count + 1, 2 * self.words), np.int64), np.empty(count)
+        _push(self.images, self.phases, paulis, turns, kept, images, signs)
+        return images[:count], signs
 
     def conjugate(self, paulis: Array) -> tuple[Array, Array]:
         """The image and sign of each Pauli."""
@@ -56,23 +80,38 @@ def _odd(paulis: Array) -> Array:
 
 @kernel
 def _push(
-    images: Array, phases: Array, paulis: Array, turns: Array, out: Array, signs: Array, bits: Array
+    images: Array,
+    phases: Array,
+    paulis: Factors,
+    turns: Array,
+    kept: Array,
+    out: Array,
+    signs: Array,
 ) -> None:
-    half = len(images) >> 1
-    for k in range(len(paulis)):
-        image, factors = out[k], list_bits(paulis[k], bits)
+    half, count = len(images) >> 1, 0
+    for k in range(len(turns)):
+        image, phase = out[count], paulis.phases[k]
         clear(image)
-        phase = is_odd(paulis[k])
-        for bit in factors:
-            phase += phases[bit] + 2 * z_dot_x(image, images[bit])
-            xor_into(image, images[bit])
-        signs[k] = 1.0 - ((phase - is_odd(image)) & 2)
+        for entry in range(paulis.starts[k], paulis.starts[k + 1]):
+            word = paulis.words[entry]
+            while word:
+                row = 64 * paulis.places[entry] + lowest_bit(word)
+                word &= word - 1
+                phase += phases[row] + 2 * z_dot_x(image, images[row])
+                xor_into(image, images[row])
+        if kept[k]:
+            signs[count] = 1.0 - ((phase - is_odd(image)) & 2)
+            count += 1
         if turns[k] == 0:
             continue
         # A turn about G sends each X_q or Z_q that anticommutes with it, P, to iGP.
-        for bit in factors:
-            row = bit + half if bit < half else bit - half
-            if turns[k] & 1:
-                phases[row] += 1 + phase + 2 * z_dot_x(image, images[row])
-                xor_into(images[row], image)
-            phases[row] = (phases[row] + (turns[k] & 2)) & 3
+        for entry in range(paulis.starts[k], paulis.starts[k + 1]):
+            word = paulis.words[entry]
+            while word:
+                row = 64 * paulis.places[entry] + lowest_bit(word)
+                row += half if row < half else -half
+                word &= word - 1
+                if turns[k] & 1:
+                    phases[row] += 1 + phase + 2 * z_dot_x(image, images[row])
+                    xor_into(images[row], image)
+                phases[row] = (phases[row] + (turns[k] & 2)) & 3

@@ -11,7 +11,6 @@ from scipy.sparse import csr_array
 from .._algebra.chain import Jacobian
 from .._algebra.jit import Array
 from .formulas import Formula, arguments_of, shape_of
-from .recording import FIXED
 
 
 class Expressions:
@@ -59,7 +58,7 @@ class AngleMap:
         self, expressions: Expressions, offsets: Array, scales: Array, sources: Array
     ) -> None:
         self._expressions, self._offsets = expressions, offsets
-        free = np.flatnonzero(sources != FIXED)
+        free = np.flatnonzero(sources >= 0)
         size = (len(offsets), expressions.matrix.shape[0])
         self._matrix = csr_array((scales[free], (free, sources[free])), size) @ expressions.matrix
         # The chain rule has one entry for each input of an angle, and each parameter of that input.

@@ -1,36 +1,70 @@
 """A circuit of simpler instructions for any operation that can be simulated."""
 
+import math
+from typing import Any
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
+    Barrier,
     BreakLoopOp,
+    CircuitInstruction,
     ContinueLoopOp,
     ControlFlowOp,
+    ControlModifier,
+    Delay,
+    ForLoopOp,
     Gate,
     InverseModifier,
     Operation,
     PowerModifier,
     Store,
 )
-from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
+from qiskit.circuit.library import (
+    GlobalPhaseGate,
+    PauliEvolutionGate,
+    PermutationGate,
+    PhaseGate,
+    UnitaryGate,
+    XGate,
+)
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford
-from qiskit.synthesis import QDrift, TwoQubitWeylDecomposition
-from qiskit.transpiler.passes import HighLevelSynthesis
+from qiskit.quantum_info import Clifford, Operator
+from qiskit.synthesis import (
+    MatrixExponential,
+    QDrift,
+    SuzukiTrotter,
+    TwoQubitWeylDecomposition,
+    synth_permutation_basic,
+)
 
-from .gates import ROTATIONS
-
-_NOISE = {"kraus", "superop", "quantum_channel", "qerror", "roerror", "qerror_loc"}
-
-
-class UnsupportedError(ValueError):
-    """An operation cannot be written as Pauli rotations."""
+from .._model.limits import MAX_GATE_NUMBERS, MAX_GATES
+from .channels import is_channel
+from .errors import UnsupportedError
+from .evolutions import count_steps
 
 
 def definition_of(operation: Operation) -> QuantumCircuit:
-    """What the operation does, up to a global phase."""
+    """What the operation does, with its global phase, which matters under a control."""
+    try:
+        return _define(operation)
+    except (QiskitError, TypeError) as error:
+        if any(getattr(each, "parameters", None) for each in _params(operation)):
+            raise UnsupportedError(
+                "Qiskit defines it only once its parameters have values. Give them with "
+                "circuit.assign_parameters, or write it with standard gates"
+            ) from error
+        raise UnsupportedError(
+            f"Qiskit cannot synthesise it ({error}). Write it with standard gates"
+        ) from error
+
+
+def _params(operation: Operation) -> list[Any]:
+    return getattr(operation, "params", [])
+
+
+def _define(operation: Operation) -> QuantumCircuit:
     if isinstance(operation, ControlFlowOp | BreakLoopOp | ContinueLoopOp | Store):
         raise UnsupportedError(
             "classical feed-forward is not supported. Replace it with a controlled gate "
@@ -38,34 +72,63 @@ def definition_of(operation: Operation) -> QuantumCircuit:
         )
     if isinstance(operation, Clifford):
         return operation.to_circuit()
+    if isinstance(operation, PermutationGate):
+        return synth_permutation_basic(operation.pattern)
     if isinstance(operation, AnnotatedOperation):
         return _resolve_modifiers(operation)
     if isinstance(operation, UnitaryGate) and operation.num_qubits == 2:
         return _two_qubit_unitary(operation.to_matrix())
-    if isinstance(operation, PauliEvolutionGate) and not isinstance(operation.synthesis, QDrift):
-        # The stored definition misses later edits. For a random synthesis, it is the one drawn.
-        return operation.synthesis.synthesize(operation)
+    if isinstance(operation, PauliEvolutionGate):
+        return _synthesise_evolution(operation)
+    if getattr(operation, "base_class", object).__module__.startswith("qiskit."):
+        # The library synthesises these from a matrix or a vector, at a cost that follows its size.
+        numbers = (p for p in _params(operation) if isinstance(p, np.ndarray | complex))
+        _check_numbers(sum(map(np.size, numbers)))
     if (definition := getattr(operation, "definition", None)) is not None:
         return definition
     if isinstance(operation, Gate) and hasattr(operation, "__array__"):
-        return _wrap(UnitaryGate(operation.to_matrix()))
-    if operation.name in _NOISE:
-        raise UnsupportedError("noise is not supported. Remove it, or use Qiskit Aer")
+        return _wrap(_as_unitary(operation))
     raise UnsupportedError(
         "it is opaque, with neither a definition nor a matrix. Give it one, or remove it"
     )
 
 
+def _check_numbers(count: int) -> None:
+    if count > MAX_GATE_NUMBERS:
+        raise UnsupportedError(
+            f"it is synthesised from a matrix or vector of {count:,} entries, and the limit is "
+            f"{MAX_GATE_NUMBERS:,}. Write it with smaller gates"
+        )
+
+
+def _as_unitary(operation: Operation) -> UnitaryGate:
+    _check_numbers(4**operation.num_qubits)
+    return UnitaryGate(Operator(operation))
+
+
 def _wrap(operation: Operation) -> QuantumCircuit:
     circuit = QuantumCircuit(operation.num_qubits)
-    circuit.append(operation, circuit.qubits)
+    circuit.append(operation, circuit.qubits, copy=False)
     return circuit
+
+
+def _synthesise_evolution(gate: PauliEvolutionGate) -> QuantumCircuit:
+    if isinstance(gate.synthesis, MatrixExponential):
+        _check_numbers(4**gate.num_qubits)
+    elif isinstance(gate.synthesis, SuzukiTrotter | QDrift) and count_steps(gate) > MAX_GATES:
+        raise UnsupportedError(
+            f"its product formula has more gates than the limit of {MAX_GATES:,}. Use fewer reps"
+        )
+    # The stored definition misses later edits. For a random synthesis, it is the one drawn.
+    return (
+        gate.definition if isinstance(gate.synthesis, QDrift) else gate.synthesis.synthesize(gate)
+    )
 
 
 def _two_qubit_unitary(matrix: np.ndarray) -> QuantumCircuit:
     """The gate's own definition rounds a nearly special unitary, by up to 1e-4 in an angle."""
     parts = TwoQubitWeylDecomposition(matrix, fidelity=None)
-    circuit = QuantumCircuit(2)
+    circuit = QuantumCircuit(2, global_phase=parts.global_phase)
     circuit.unitary(parts.K2r, [0])
     circuit.unitary(parts.K2l, [1])
     circuit.rxx(-2 * parts.a, 0, 1)
@@ -77,22 +140,79 @@ def _two_qubit_unitary(matrix: np.ndarray) -> QuantumCircuit:
 
 
 def _resolve_modifiers(operation: AnnotatedOperation) -> QuantumCircuit:
-    *inner, last = operation.modifiers or [PowerModifier(1)]
-    base = AnnotatedOperation(operation.base_op, inner) if inner else operation.base_op
-    if isinstance(last, PowerModifier) and float(last.power).is_integer():
+    """One level of the operation. Qiskit's synthesis would take a custom gate by its name."""
+    base, power, states = _gather_modifiers(operation)
+    circuit = QuantumCircuit(operation.num_qubits)
+    if not math.isfinite(power):
+        raise UnsupportedError(f"it has the power {power}. Give it a finite one")
+    if not power.is_integer():
+        powers = [each for each in operation.modifiers if not isinstance(each, ControlModifier)]
+        base, power = _as_unitary(AnnotatedOperation(base, powers)), 1.0
+    controls, targets = circuit.qubits[: len(states)], circuit.qubits[len(states) :]
+    modifiers = [InverseModifier()] * (power < 0) + [ControlModifier(len(states))] * bool(states)
+    opened = [qubit for qubit, state in zip(controls, states, strict=True) if not state]
+    for qubit in opened:
+        circuit.append(XGate(), [qubit])
+    if abs(power) != 1:
         # Qiskit takes powers of the matrix, which a gate with free parameters does not have.
-        step = base if last.power >= 0 else AnnotatedOperation(base, InverseModifier())
-        circuit = QuantumCircuit(operation.num_qubits)
-        circuit.for_loop(range(abs(int(last.power))), None, _wrap(step), circuit.qubits, [])
-        return circuit
-    synthesise = HighLevelSynthesis(
-        basis_gates=list(ROTATIONS),
-        equivalence_library=SessionEquivalenceLibrary,
-        qubits_initially_zero=False,
-    )
-    try:
-        return synthesise(_wrap(operation))
-    except (QiskitError, TypeError) as error:
-        raise UnsupportedError(
-            f"Qiskit cannot synthesise it ({error}). Write it with standard gates"
-        ) from error
+        step = _wrap(AnnotatedOperation(base, modifiers))
+        circuit.append(ForLoopOp(range(int(abs(power))), None, step), circuit.qubits, copy=False)
+    elif not modifiers:
+        circuit.append(base, targets, copy=False)
+    elif isinstance(base, Gate) and CircuitInstruction(base).is_standard_gate():
+        _append_standard(circuit, base.inverse() if power < 0 else base, len(states))
+    elif not isinstance(base, Barrier | Delay):
+        body = _unitary_definition(base)
+        phase = GlobalPhaseGate(body.global_phase * power)
+        _append_standard(circuit, phase, len(states))
+        places = dict(zip(body.qubits, targets, strict=True))
+        for item in body.data[:: int(power)]:
+            qubits = controls + [places[qubit] for qubit in item.qubits]
+            circuit.append(AnnotatedOperation(item.operation, modifiers), qubits, copy=False)
+    for qubit in opened:
+        circuit.append(XGate(), [qubit])
+    return circuit
+
+
+def _gather_modifiers(operation: AnnotatedOperation) -> tuple[Operation, float, list[int]]:
+    """The base, its power, and the state of each control, in the order of their qubits."""
+    power, states = 1.0, list[int]()
+    for modifier in operation.modifiers:
+        if isinstance(modifier, ControlModifier):
+            states[:0] = [modifier.ctrl_state >> n & 1 for n in range(modifier.num_ctrl_qubits)]
+        else:
+            power *= float(modifier.power) if isinstance(modifier, PowerModifier) else -1.0
+    return operation.base_op, power, states
+
+
+def _unitary_definition(operation: Operation) -> QuantumCircuit:
+    if isinstance(operation, ForLoopOp) and operation.params[1] is None:
+        indices, _, body = operation.params
+        step = Gate("step", body.num_qubits, [])
+        step.definition = body
+        return _wrap(AnnotatedOperation(step, PowerModifier(count_indices(indices))))
+    if is_channel(operation):
+        raise UnsupportedError("a channel has no inverse and takes no control. Move it outside")
+    return _define(operation)
+
+
+def _append_standard(circuit: QuantumCircuit, gate: Gate, controls: int) -> None:
+    """Append a standard gate on the first qubits, which begin with this many controls."""
+    if isinstance(gate, GlobalPhaseGate):
+        if not controls:
+            circuit.global_phase += gate.params[0]
+            return
+        if gate.params[0] == 0 and isinstance(gate.params[0], float):
+            return
+        gate, controls = PhaseGate(gate.params[0]), controls - 1
+    gate = gate.control(controls, annotated=False) if controls else gate
+    circuit.append(gate, circuit.qubits[: gate.num_qubits], copy=False)
+
+
+def count_indices(indices: Any) -> int:
+    """The turns of a for loop."""
+    if isinstance(indices, range):
+        return max(0, -((indices.start - indices.stop) // indices.step))  # len can overflow
+    if isinstance(indices, tuple | list):
+        return len(indices)
+    raise UnsupportedError("its range is set at run time. Use a fixed range")

@@ -10,7 +10,7 @@ from .._algebra.frame import CLIFFORD_TOLERANCE, QUARTER_TURN
 from .._algebra.jit import Array, helper, inline, kernel
 
 _Quaternion = tuple[float, float, float, float]
-_Bundlele = tuple[float, float, float]
+_Angles = tuple[float, float, float]
 
 
 class Rewrites(NamedTuple):
@@ -39,6 +39,41 @@ def find_rewrites(generators: Array, angles: Array, fixed: Array, reach: int) ->
     return Rewrites(rewrites.absorbed, *(field[:count] for field in rewrites[1:]))
 
 
+def merge_repeats(generators: Array, angles: Array, fixed: Array, reach: int) -> Array:
+    """The angles, with each fixed one added to an earlier one about the same Pauli where it can be.
+
+    What cancels no longer stands between others, so a circuit and its inverse go in one pass.
+    """
+    angles, identity = angles.copy(), np.zeros(generators.shape[1], np.int64)
+    _merge_repeats(generators, angles, fixed, identity, np.empty(len(angles), np.int64), reach)
+    return angles
+
+
+@kernel
+def _merge_repeats(
+    generators: Array, angles: Array, fixed: Array, identity: Array, stack: Array, reach: int
+) -> None:
+    size = 0
+    for k in range(len(generators)):
+        stack[size] = k
+        size += 1
+        if not fixed[k]:
+            continue
+        for place in range(size - 2, max(-1, size - 2 - reach), -1):
+            earlier = stack[place]
+            if anticommutes(generators[earlier], generators[k]):
+                break
+            if fixed[earlier] and is_product(generators[earlier], generators[k], identity):
+                angles[earlier] += angles[k]
+                angles[k] = 0.0
+                size -= 1
+                if abs(angles[earlier]) < CLIFFORD_TOLERANCE:
+                    size -= 1
+                    for later in range(place, size):
+                        stack[later] = stack[later + 1]
+                break
+
+
 @inline
 def _then_rotate(q: _Quaternion, axis: int, angle: float) -> _Quaternion:
     """The rotation `q`, followed by one about axis 1, 2 or 3."""
@@ -52,7 +87,7 @@ def _then_rotate(q: _Quaternion, axis: int, angle: float) -> _Quaternion:
 
 
 @helper
-def _euler_angles(q: _Quaternion, first: int, second: int, third: int) -> _Bundlele:
+def _euler_angles(q: _Quaternion, first: int, second: int, third: int) -> _Angles:
     """The angles about three axes, in order (Bernardes and Viollet, PLoS ONE 17, e0276302)."""
     other = 6 - first - second
     handed = (first - second) * (second - other) * (other - first) / 2
@@ -73,7 +108,7 @@ def _euler_angles(q: _Quaternion, first: int, second: int, third: int) -> _Bundl
 
 
 @helper
-def _simplest_euler(q: _Quaternion) -> tuple[int, tuple[int, int, int], _Bundlele]:
+def _simplest_euler(q: _Quaternion) -> tuple[int, tuple[int, int, int], _Angles]:
     """The order of axes with the fewest non-Clifford angles: their count, the axes, the angles."""
     best = (4, (1, 2, 1), (0.0, 0.0, 0.0))
     for first in range(1, 4):

@@ -5,9 +5,10 @@ from qiskit import QuantumCircuit
 
 from .._algebra.jit import Array
 from .._model.limits import MAX_QUBITS, check_limit
-from .._model.operations import Operations
 from .angles import AngleMap, Expressions
-from .rotations import reduce_recording
+from .gates import CHANNEL
+from .noise import Noise
+from .rotations import as_operations, reduce_recording
 from .strings import LETTERS, Strings
 from .unroll import unroll
 
@@ -15,20 +16,21 @@ from .unroll import unroll
 class Program:
     """All that is needed of a circuit. It shares nothing with it, and never changes."""
 
-    def __init__(self, circuit: QuantumCircuit) -> None:
+    def __init__(self, circuit: QuantumCircuit, noise: Noise | None = None) -> None:
         check_limit(circuit.num_qubits, MAX_QUBITS, "qubits", "Use a narrower circuit.")
         self.token = object()
         """Stands for the program in keys, without keeping it alive."""
         self.num_qubits: int = circuit.num_qubits
         self.parameters = list(circuit.parameters)
         self.columns = {parameter: column for column, parameter in enumerate(self.parameters)}
-        recording = unroll(circuit)
+        recording, warnings = unroll(circuit, noise)
         expressions = Expressions(recording.expressions, self.columns)
         rotations, self._frame = reduce_recording(recording, expressions.constants)
-        self.operations = Operations.of_rotations(rotations.generators)
-        self.warnings: list[str] = []
+        self.operations = as_operations(rotations, recording.channels)
+        self.warnings = warnings
         """What each call on this circuit must tell the user."""
-        self.angle_map = AngleMap(expressions, *rotations[1:])
+        turning = rotations.sources != CHANNEL
+        self.angle_map = AngleMap(expressions, *(field[turning] for field in rotations[1:]))
         self._wires = np.array(recording.wires, np.int64)
         self._measured = np.array(sorted(recording.measured), np.int64)
 
@@ -40,9 +42,8 @@ class Program:
     def in_frame(self, strings: Strings) -> tuple[Array, Array]:
         """The rows and signs of Paulis at the end of the circuit, with its Cliffords moved in."""
         strings = strings._replace(qubits=self._wires[strings.qubits])
-        rows, label_signs = strings.pack(self.operations.paulis.shape[1] // 2)
-        rows, frame_signs = self._frame.conjugate(rows)
-        return rows, label_signs * frame_signs
+        count, factors = len(strings.starts) - 1, strings.factors(self._frame.words)
+        return self._frame.push_sparse(factors, np.zeros(count, np.int8), np.ones(count, np.bool_))
 
     def disturbed_qubits(self, strings: Strings) -> list[int]:
         """The qubits whose final measurement would change the expectation of these Paulis."""

@@ -1,89 +1,158 @@
-"""The list of Pauli rotations that unrolling writes, Clifford ones included."""
+"""The list of gates and channels that unrolling writes, and its expansion into Pauli rotations."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import ParameterExpression
+from qiskit.circuit import Parameter, ParameterExpression
 
-from .._model.limits import MAX_GATES, MAX_QUBITS, check_limit
-from .strings import LETTERS, Strings
+from .._algebra.jit import Array
+from .._model.limits import MAX_PAULI_BITS, MAX_QUBITS, check_limit
+from .._model.operations import MIXTURE, TRANSFER
+from . import transfer
+from .channels import Mixture, Transfer
+from .errors import UnsupportedError
+from .gates import DEPHASING, FIXED, Shape, channel_shape
+from .pending import Pending
+from .strings import Strings
 
-FIXED = -1
-"""In place of an expression, for a rotation by a constant."""
+
+class Recorded(NamedTuple):
+    """A channel's operation, but for its Paulis, which are among the rotations."""
+
+    kind: int
+    probes: int
+    rows: int
+    numbers: Array
 
 
 class Recording:
-    """Rotation k has the angle offsets[k] + scales[k] · expressions[sources[k]].
-
-    Rotations act on *wires*. Each qubit starts on its own, and a reset moves it to a fresh one.
-    """
+    """Gates on *wires*. Each qubit starts on its own, and a reset moves it to a fresh one."""
 
     def __init__(self, num_qubits: int) -> None:
         self.wires = list(range(num_qubits))
         self.num_wires = num_qubits
         self.measured: set[int] = set()
         """Qubits that have been measured, and not used since."""
-        self.offsets: list[float] = []
-        self.scales: list[float] = []
-        self.sources: list[int] = []
-        self.expressions: list[ParameterExpression] = []
-        self._numbers: dict[int, int] = {}
-        self._starts = [0]
+        self.expressions: list[Any] = []
+        self.channels: list[Recorded] = []
+        self._shapes: list[Shape] = []
         self._targets: list[int] = []
-        self._letters: list[int] = []
+        self._angles: list[float | None] = []
+        """Each None stands for the next of the expressions."""
         self._used: set[int] = set()
-        self._gates = 0
+        """The wires among the first `_checked` targets."""
+        self._checked = 0
+        self._kept_rows = 0
+        """A lower bound on the Paulis that will be left when the Cliffords are gone."""
+        self._pending = Pending(self._record_transfer)
+        self._tables: dict[bytes, tuple[Shape, Recorded] | None] = {}
 
-    def strings(self) -> Strings:
-        parts = (self._starts, self._targets, self._letters)
-        return Strings(*(np.array(part, np.int64) for part in parts))
-
-    def expect(self, gates: int) -> None:
-        """Refuse now, if this many more gates would be too many."""
-        check_limit(self._gates + gates, MAX_GATES, "gates", "Use a shorter circuit.")
-
-    def begin_gate(self, qubits: Sequence[int]) -> None:
-        """Count a gate. A measurement before it turns out not to be final, so it dephases."""
-        self._gates += 1
-        if self._gates > MAX_GATES:
-            self.expect(0)
+    def gate(self, shape: Shape, qubits: Sequence[int], angles: Sequence[Any] = ()) -> None:
+        """Append a gate. Each angle is a number or an expression."""
         if self.measured:
-            for qubit in sorted(self.measured.intersection(qubits)):
-                self.measured.remove(qubit)
-                # This leaves the fresh wire in orthogonal states for the two outcomes.
-                wires = [self.wires[qubit], self._fresh_wire()]
-                self.rotate(wires, (LETTERS["Z"], LETTERS["X"]), math.pi / 2)
+            self.use(qubits)
+        numbers = [self._read_angle(angle) for angle in angles] if angles else angles
+        self._append(shape, [self.wires[qubit] for qubit in qubits], numbers)
 
-    def rotate(
-        self, wires: Iterable[int], letters: Iterable[int], angle: Any, scale: float = 1.0
-    ) -> None:
-        """Append a rotation by `scale` times `angle`, a number or an expression."""
-        self._targets += wires
-        self._letters += letters
-        self._used.update(self._targets[self._starts[-1] :])
-        self._starts.append(len(self._targets))
-        self.scales.append(scale)
-        if isinstance(angle, ParameterExpression) and angle.parameters:
-            number = self._numbers.setdefault(id(angle), len(self.expressions))
-            if number == len(self.expressions):
-                self.expressions.append(angle)
-            self.sources.append(number)
-            self.offsets.append(0.0)
-        else:
-            self.sources.append(FIXED)
-            self.offsets.append(scale * _real_angle(angle))
+    def channel(self, part: Transfer | Mixture, qubits: Sequence[int]) -> None:
+        """Append part of a channel, whose qubits the caller has passed to `use`."""
+        if isinstance(part, Transfer):
+            self._pending.add(tuple(self.wires[qubits[n]] for n in part.places), part.matrix)
+            return
+        paulis = [([self.wires[qubits[n]] for n in places], xz) for places, xz in part.paulis]
+        self._pending.release([wire for wires, _ in paulis for wire in wires])
+        self._count_channel(Recorded(MIXTURE, len(paulis), len(paulis), part.probabilities))
+        for wires, letters in paulis:
+            self._shapes.append(channel_shape((letters,)))
+            self._targets += wires
+
+    def use(self, qubits: Sequence[int]) -> None:
+        """A measurement of one of these qubits turns out not to be final, so it dephases."""
+        for qubit in sorted(self.measured.intersection(qubits)):
+            self.measured.remove(qubit)
+            self._append(DEPHASING, [self.wires[qubit], self._fresh_wire()], ())
 
     def reset(self, qubit: int) -> None:
         self.measured.discard(qubit)
+        self._pending.release([self.wires[qubit]])
+        self._used.update(self._targets[self._checked :])
+        self._checked = len(self._targets)
         if self.wires[qubit] in self._used:
             self.wires[qubit] = self._fresh_wire()
 
     def permute(self, qubits: Sequence[int], pattern: Sequence[int]) -> None:
+        self.use(qubits)
         wires = [self.wires[qubits[source]] for source in pattern]
         for qubit, wire in zip(qubits, wires, strict=True):
             self.wires[qubit] = wire
+
+    def finish(self) -> tuple[Strings, Array, Array, Array]:
+        """Every factor's Pauli, offset, scale and source. The source is FIXED, CHANNEL or k.
+
+        Its angle is the offset, plus the scale times expression k if it has one.
+        """
+        self._pending.release(list(self._pending.held))
+        shapes = {shape: number for number, shape in enumerate(dict.fromkeys(self._shapes))}
+        factors = [factor for shape in shapes for factor in shape.factors]
+        kinds = np.array([shapes[shape] for shape in self._shapes], np.int64)
+        counts = [(shape.num_qubits, shape.num_angles, len(shape.factors)) for shape in shapes]
+        widths, arities, lengths = np.array(counts, np.int64).reshape(-1, 3).T
+        gates, which = _expand(lengths, kinds)
+
+        weights = np.array([len(factor.places) for factor in factors], np.int64)
+        owners, entries = _expand(weights, which)
+        places = np.array([place for factor in factors for place in factor.places], np.int64)
+        letters = np.array([letter for factor in factors for letter in factor.letters], np.int64)
+        targets = _starts(widths[kinds])[gates[owners]] + places[entries]
+        wires = np.array(self._targets, np.int64)[targets]
+        strings = Strings(_starts(weights[which]), wires, letters[entries])
+
+        offsets, slots, scales = np.array([f[2:] for f in factors]).reshape(-1, 3).T[:, which]
+        sources, angles = slots.astype(np.int64), np.array(self._angles, float)
+        turned, is_free = np.flatnonzero(sources >= 0), np.isnan(angles)
+        taken = _starts(arities[kinds])[gates[turned]] + sources[turned]
+        offsets[turned] += scales[turned] * np.where(is_free, 0.0, angles)[taken]
+        sources[turned] = np.where(is_free, np.cumsum(is_free) - 1, FIXED)[taken]
+        return strings, offsets, scales, sources
+
+    def check_rows(self, rows: int) -> None:
+        what = "qubits times non-Clifford rotations and Paulis of channels"
+        check_limit(rows * self.num_wires, MAX_PAULI_BITS, what, "Use a smaller circuit.")
+
+    def _append(self, shape: Shape, wires: list[int], angles: Sequence[float | None]) -> None:
+        if self._pending.held and not self._pending.held.keys().isdisjoint(wires):
+            self._pending.carry(shape, wires, angles)
+        self._shapes.append(shape)
+        self._targets += wires
+        self._angles += angles
+
+    def _read_angle(self, angle: Any) -> float | None:
+        if type(angle) is not float:
+            if isinstance(angle, Parameter) or (
+                isinstance(angle, ParameterExpression) and angle.parameters
+            ):
+                self.expressions.append(angle)
+                return None
+            number = complex(angle)
+            angle = number if number.imag else number.real
+        if isinstance(angle, complex) or not math.isfinite(angle):
+            raise UnsupportedError(f"it has the angle {angle}. Angles must be finite real numbers")
+        return angle
+
+    def _record_transfer(self, wires: tuple[int, ...], matrix: Array) -> None:
+        if (key := matrix.tobytes()) not in self._tables:
+            self._tables[key] = _as_operation(matrix)
+        if (operation := self._tables[key]) is not None:
+            self._count_channel(operation[1])
+            self._shapes.append(operation[0])
+            self._targets += wires
+
+    def _count_channel(self, channel: Recorded) -> None:
+        self.channels.append(channel)
+        self._kept_rows += channel.rows
+        self.check_rows(self._kept_rows)
 
     def _fresh_wire(self) -> int:
         self.num_wires += 1
@@ -92,12 +161,22 @@ class Recording:
         return self.num_wires - 1
 
 
-class BadAngleError(ValueError):
-    """A fixed angle is not a finite real number."""
+def _as_operation(matrix: Array) -> tuple[Shape, Recorded] | None:
+    """None for the identity."""
+    probes, shifts, table = transfer.tabulate(matrix)
+    if not probes:
+        return None
+    digits = range(0, 2 * transfer.width_of(matrix), 2)
+    paulis = tuple(tuple(pauli >> digit & 3 for digit in digits) for pauli in probes + shifts)
+    return channel_shape(paulis), Recorded(TRANSFER, len(probes), len(paulis), table.ravel())
 
 
-def _real_angle(angle: Any) -> float:
-    value = complex(angle)
-    if value.imag or not math.isfinite(value.real):
-        raise BadAngleError(f"it has the angle {angle}. Angles must be finite real numbers")
-    return value.real
+def _starts(lengths: Array) -> Array:
+    return np.append(0, np.cumsum(lengths))
+
+
+def _expand(lengths: Array, chosen: Array) -> tuple[Array, Array]:
+    """Join some of the runs of an array: for each entry, its place in `chosen` and in the array."""
+    owners = np.repeat(np.arange(len(chosen)), lengths[chosen])
+    shifts = _starts(lengths)[chosen] - _starts(lengths[chosen])[:-1]
+    return owners, np.arange(len(owners)) + shifts[owners]

@@ -7,16 +7,20 @@ import numpy as np
 from .._algebra.bits import word_count
 from .._algebra.frame import Frame, split_angles
 from .._algebra.jit import Array
-from .._model.limits import MAX_PAULI_BITS, check_limit
-from .fusion import find_rewrites
-from .recording import FIXED, Recording
+from .._model.operations import ROTATION, Operations
+from .fusion import find_rewrites, merge_repeats
+from .gates import CHANNEL, FIXED
+from .recording import Recorded, Recording
 
-_CHUNK = 8192
-"""Gates packed at once. Most are Cliffords, whose rows need not be kept."""
+_MAX_PASSES = 16
+"""Transpiled circuits need a few. With no bound, fusion could take a pass for each layer."""
 
 
 class Rotations(NamedTuple):
-    """Rotation k has the angle offsets[k] + scales[k] · expression sources[k]."""
+    """Rotation k has the angle offsets[k] + scales[k] · expression sources[k].
+
+    The Paulis of channels are among them, with their signs as scales.
+    """
 
     generators: Array
     offsets: Array
@@ -32,54 +36,89 @@ def reduce_recording(recording: Recording, constants: Array) -> tuple[Rotations,
 
     `constants` has the constant part of each expression, which joins the offsets.
     """
-    words, strings = word_count(recording.num_wires), recording.strings()
-    scales, sources = np.array(recording.scales), np.array(recording.sources, np.int64)
-    offsets = np.array(recording.offsets) + scales * np.append(constants, 0.0)[sources]
-    left = int(np.count_nonzero((sources != FIXED) | (split_angles(offsets)[1] != 0)))
-    what, remedy = "qubits times non-Clifford rotations", "Use a smaller circuit."
-    check_limit(left * recording.num_wires, MAX_PAULI_BITS, what, remedy)
-    frame, parts = Frame(words), []
-    for first in range(0, max(1, len(offsets)), _CHUNK):
-        chunk = slice(first, first + _CHUNK)
-        rows, signs = strings.pack(words, chunk.start, chunk.stop)
-        gates = Rotations(rows, signs * offsets[chunk], signs * scales[chunk], sources[chunk])
-        parts.append(_push_turns(gates, frame))
-    return _fuse(_concatenate(parts), frame)
+    strings, offsets, scales, sources = recording.finish()
+    free = np.flatnonzero(sources >= 0)
+    offsets[free] += scales[free] * constants[sources[free]]
+    turns, residuals = split_angles(offsets)
+    kept = ((residuals != 0) | (sources != FIXED)) & (np.diff(strings.starts) > 0)
+    recording.check_rows(int(np.count_nonzero(kept)))
+    frame = Frame(word_count(recording.num_wires))
+    generators, signs = frame.push_sparse(strings.factors(frame.words), turns, kept)
+    rotations = Rotations(generators, signs * residuals[kept], signs * scales[kept], sources[kept])
+    return _fuse(rotations, frame), frame
+
+
+def as_operations(rotations: Rotations, channels: list[Recorded]) -> Operations:
+    """Gather the Paulis of each channel into one operation."""
+    if not channels:
+        return Operations.of_rotations(rotations.generators)
+    kinds, probes, rows = np.array([channel[:3] for channel in channels]).T
+    sizes = np.array([len(channel.numbers) for channel in channels])
+    in_channel = rotations.sources == CHANNEL
+    is_first = ~in_channel
+    is_first[np.flatnonzero(in_channel)[np.cumsum(rows) - rows]] = True
+    is_channel = in_channel[is_first]
+
+    def interleave(of_channels: Array, of_rotations: Array | int) -> Array:
+        field = np.empty(len(is_channel), np.int64)
+        field[is_channel], field[~is_channel] = of_channels, of_rotations
+        return field
+
+    return Operations(
+        kinds=interleave(kinds, ROTATION),
+        sources=interleave(np.cumsum(sizes) - sizes, np.arange(len(is_channel) - len(channels))),
+        probes=interleave(probes, 1),
+        starts=np.append(np.flatnonzero(is_first), len(is_first)),
+        paulis=rotations.generators,
+        signs=np.where(in_channel, rotations.scales, 1.0),
+        numbers=np.concatenate([channel.numbers for channel in channels]),
+    )
+
+
+def _fuse(rotations: Rotations, frame: Frame) -> Rotations:
+    """Fuse fixed rotations while their count falls, and add the Cliffords that arise to the frame.
+
+    Optimising transpilers leave arbitrary angles that cancel, each of which would split paths.
+    """
+    # Several layers, until rows are so long that comparing them would outgrow all else.
+    reach = min(1024 + 512 * frame.words, 2**15 // frame.words)
+    for _ in range(_MAX_PASSES):
+        if np.count_nonzero(fixed := rotations.sources == FIXED) < 2:
+            break
+        count = len(fixed)
+        angles = merge_repeats(rotations.generators, rotations.offsets, fixed, reach)
+        rotations = _rewrite(_push_turns(rotations._replace(offsets=angles), frame), reach)
+        rotations = _push_turns(rotations, frame)
+        if len(rotations.sources) == count:
+            break
+    return rotations
+
+
+def _rewrite(rotations: Rotations, reach: int) -> Rotations:
+    absorbed, ends, factors, angles = find_rewrites(
+        rotations.generators, rotations.offsets, rotations.sources == FIXED, reach
+    )
+    if len(ends) == 0:
+        return rotations
+    rows = np.where(factors[..., None] >= 0, rotations.generators[factors], 0)
+    generators = (rows[:, :, 0] ^ rows[:, :, 1]).reshape(angles.size, -1)
+    fused = Rotations(generators, angles.ravel(), np.ones(angles.size), np.full(angles.size, FIXED))
+    fused = fused._replace(offsets=fused.offsets * generators.any(axis=1))
+    places = np.concatenate([np.flatnonzero(~absorbed), np.repeat(ends, 3)])
+    merged = Rotations(*map(np.concatenate, zip(rotations.take(~absorbed), fused, strict=True)))
+    return merged.take(np.argsort(places, kind="stable"))
 
 
 def _push_turns(rotations: Rotations, frame: Frame) -> Rotations:
     """Move the quarter turns of each offset into the frame, and drop what that leaves idle."""
     turns, residuals = split_angles(rotations.offsets)
-    generators, signs = frame.push(rotations.generators, turns)
-    moved = Rotations(generators, signs * residuals, signs * rotations.scales, rotations.sources)
-    return moved.take(((residuals != 0) | (moved.sources != FIXED)) & generators.any(axis=1))
-
-
-def _fuse(rotations: Rotations, frame: Frame) -> tuple[Rotations, Frame]:
-    """Fuse fixed rotations while their count falls.
-
-    Optimising transpilers leave arbitrary angles that cancel, each of which would split paths.
-    """
-    words = rotations.generators.shape[1] // 2
-    while np.count_nonzero(fixed := rotations.sources == FIXED) > 1:
-        reach = 1024 + 512 * words  # several layers, however wide the circuit
-        absorbed, ends, factors, angles = find_rewrites(
-            rotations.generators, rotations.offsets, fixed, reach
-        )
-        if len(ends) == 0:
-            break
-        rows = np.where(factors[..., None] >= 0, rotations.generators[factors], 0)
-        generators = (rows[:, :, 0] ^ rows[:, :, 1]).reshape(angles.size, -1)
-        fused = Rotations(
-            generators, angles.ravel(), np.ones(angles.size), np.full(angles.size, FIXED)
-        )
-        places = np.concatenate([np.flatnonzero(~absorbed), np.repeat(ends, 3)])
-        merged = _concatenate([rotations.take(~absorbed), fused])
-        earlier = Frame(words)
-        rotations = _push_turns(merged.take(np.argsort(places, kind="stable")), earlier)
+    rotations = rotations._replace(offsets=residuals)
+    if turns.any():
+        earlier = Frame(frame.words)
+        generators, signs = earlier.push(rotations.generators, turns)
         frame.follow(earlier)
-    return rotations, frame
-
-
-def _concatenate(parts: list[Rotations]) -> Rotations:
-    return Rotations(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+        rotations = Rotations(
+            generators, signs * residuals, signs * rotations.scales, rotations.sources
+        )
+    kept = (residuals != 0) | (rotations.sources != FIXED)
+    return rotations if kept.all() else rotations.take(kept)

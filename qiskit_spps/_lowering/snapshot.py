@@ -1,5 +1,8 @@
 """Tell whether a circuit still does what it did when it was lowered."""
 
+import itertools
+from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -7,12 +10,15 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
+    BoxOp,
     CircuitInstruction,
     ControlFlowOp,
+    ControlledGate,
     Delay,
-    Gate,
     Measure,
     Operation,
+    Parameter,
+    ParameterExpression,
     Reset,
 )
 from qiskit.circuit.library import (
@@ -22,26 +28,62 @@ from qiskit.circuit.library import (
     UnitaryGate,
 )
 from qiskit.converters import circuit_to_dag
-from qiskit.quantum_info import Clifford
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.quantum_info import Clifford, PauliList
 
+from .channels import aer_error, is_channel
+from .definitions import definition_of
+from .errors import UnsupportedError
+from .evolutions import groups_of, is_product
 from .observables import digest
+
+_END = object()
+_label = attrgetter("label")
 
 
 class Snapshot:
-    """A circuit's contents at one moment. Identity will not do, as circuits are edited in place."""
+    """A circuit's contents at one moment. Identity will not do, as circuits are edited in place.
 
-    def __init__(self, circuit: QuantumCircuit) -> None:
+    Only a noise model reads labels. With `labels` false they are passed over, in half the time.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, labels: bool = True) -> None:
+        items = list(circuit.data)
         self._outline = _outline(circuit)
+        self._labels = list(map(_label, items)) if labels else None
+        self._graph = None
         # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
-        self._graph = circuit_to_dag(circuit) if all(map(_is_plain, circuit.data)) else None
-        self._contents = _circuit_contents(circuit) if self._graph is None else None
+        if all(map(_is_plain, itertools.filterfalse(CircuitInstruction.is_standard_gate, items))):
+            self._waits = [index for index, item in enumerate(items) if item.name == "delay"]
+            self._graph, self._delays = self._split(circuit)
+            self._texts = _delicate_texts(items)
+        else:
+            self._contents = list(_Reader().read(circuit))
 
     def matches(self, circuit: QuantumCircuit) -> bool:
         if _outline(circuit) != self._outline:
             return False
         if self._graph is None:
-            return _circuit_contents(circuit) == self._contents
-        return bool(circuit_to_dag(circuit, copy_operations=False).structurally_equal(self._graph))
+            # Reading stops at the first difference, so it costs no more than this snapshot did.
+            pairs = itertools.zip_longest(_Reader().read(circuit), self._contents, fillvalue=_END)
+            return all(new == old for new, old in pairs)
+        data, (graph, delays) = circuit.data, self._split(circuit)
+        return (
+            graph.structurally_equal(self._graph)
+            and delays == self._delays
+            and all(str(data[index].params[slot]) == text for index, slot, text in self._texts)
+            and (self._labels is None or list(map(_label, data)) == self._labels)
+        )
+
+    def _split(self, circuit: QuantumCircuit) -> tuple[DAGCircuit, list[Any]]:
+        """The delays, and the graph without them: Qiskit finds no two of whole duration equal."""
+        graph, delays = circuit_to_dag(circuit, copy_operations=False), []
+        if self._waits:
+            graph.remove_all_ops_named("delay")
+            for item in map(circuit.data.__getitem__, self._waits):
+                delay = item.operation
+                delays.append(type(delay) is Delay and (item.qubits, delay.duration, delay.unit))
+        return graph, delays
 
 
 def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
@@ -51,46 +93,113 @@ def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
 
 
 def _is_plain(item: CircuitInstruction) -> bool:
-    return item.is_standard_gate() or isinstance(item.operation, Barrier | Delay | Measure | Reset)
+    operation = item.operation
+    return type(operation) in (Barrier, Delay) or isinstance(operation, Measure | Reset)
 
 
-def _circuit_contents(circuit: QuantumCircuit) -> list[Any]:
-    contents: list[Any] = [list(circuit.qubits)]
-    for item in circuit.data:
-        inner = item.params if item.is_standard_gate() else _operation_contents(item.operation)
-        contents.append((item.name, item.qubits, inner))
-    return contents
+def _delicate_texts(items: list[CircuitInstruction]) -> list[tuple[int, int, str]]:
+    """The place and text of each expression that may hold a number below 0.1.
+
+    Qiskit calls the numbers in expressions equal if they are within 2e-15. For larger ones, that is
+    a rounding error.
+    """
+    return [
+        (index, slot, text)
+        for index, item in enumerate(items)
+        if item.is_parameterized()
+        for slot, angle in enumerate(item.params)
+        if type(angle) is ParameterExpression and "0.0" in (text := str(angle))
+    ]
 
 
-def _operation_contents(operation: Operation) -> tuple[Any, ...]:
-    """Everything that unrolling reads from the operation, copied into comparable values."""
-    parts: Any
-    if isinstance(operation, Clifford):
-        parts = operation.tableau
-    elif isinstance(operation, AnnotatedOperation):
-        parts = repr(operation.modifiers), _operation_contents(operation.base_op)
-    elif isinstance(operation, PauliEvolutionGate):
-        groups = (
-            operation.operator if isinstance(operation.operator, list) else [operation.operator]
+class _Reader:
+    """Everything that unrolling reads from a circuit, as a stream of comparable copies.
+
+    A circuit, operation or error that it meets is given a number, and read later, once. So neither
+    the depth of nesting nor the reuse of a gate adds to the cost.
+    """
+
+    def __init__(self) -> None:
+        self._queue: list[Any] = []
+        self._numbers: dict[int, int] = {}
+
+    def read(self, circuit: QuantumCircuit) -> Iterator[Any]:
+        yield from self._circuit(circuit)
+        for thing in self._queue:
+            if isinstance(thing, QuantumCircuit):
+                yield self._copy(thing.global_phase)
+                yield from self._circuit(thing)
+            elif hasattr(thing, "to_quantumchannel"):
+                names = ("probabilities", "rates", "paulis", "generators", "circuits")
+                yield type(thing), self._copy([getattr(thing, name, None) for name in names])
+            else:
+                yield type(thing), thing.name, self._copy(getattr(thing, "params", []))
+                yield self._copy(self._parts(thing))
+
+    def _circuit(self, circuit: QuantumCircuit) -> Iterator[Any]:
+        items = list(circuit.data)
+        yield list(circuit.qubits), list(map(attrgetter("name", "qubits", "label"), items))
+        yield [
+            self._copy(item.params) if item.is_standard_gate() else self._refer(item.operation)
+            for item in items
+        ]
+
+    def _refer(self, thing: Any) -> int:
+        if self._numbers.setdefault(id(thing), len(self._queue)) == len(self._queue):
+            self._queue.append(thing)
+        return self._numbers[id(thing)]
+
+    def _parts(self, operation: Operation) -> Any:
+        """What decides an operation's effect, beside its type and its parameters."""
+        if is_channel(operation):
+            return (error := aer_error(operation)) and self._refer(error)
+        if isinstance(operation, Delay):
+            return operation.unit
+        if isinstance(operation, Clifford):
+            return operation.tableau
+        if isinstance(operation, AnnotatedOperation):
+            modifiers = [(type(each), *vars(each).values()) for each in operation.modifiers]
+            return modifiers, self._refer(operation.base_op)
+        if isinstance(operation, PauliProductRotationGate):
+            return operation.pauli().to_label()
+        if isinstance(operation, PauliEvolutionGate) and is_product(operation):
+            synthesis = type(operation.synthesis), list(vars(operation.synthesis).items())
+            return list(map(digest, groups_of(operation))), type(operation.operator), synthesis
+        if isinstance(operation, BoxOp):
+            return [annotation.namespace for annotation in operation.annotations]
+        if isinstance(operation, ControlFlowOp | UnitaryGate | PermutationGate | Barrier):
+            return None
+        try:
+            state = operation.ctrl_state if isinstance(operation, ControlledGate) else None
+            return state, definition_of(operation)
+        except UnsupportedError:
+            return None
+
+    def _copy(self, value: Any) -> Any:
+        if isinstance(value, float | Parameter):
+            return value
+        if isinstance(value, list | tuple):
+            return [self._copy(item) for item in value]
+        if isinstance(value, ParameterExpression):
+            return _Expression(value)
+        if isinstance(value, QuantumCircuit):
+            return "circuit", self._refer(value)
+        if isinstance(value, PauliList):
+            return self._copy([value.x, value.z])
+        if isinstance(value, np.ndarray):
+            return value.shape, value.dtype, value.tobytes()
+        return value
+
+
+class _Expression:
+    """Compared by structure and text, as Qiskit's equality expands products and has a tolerance."""
+
+    def __init__(self, expression: ParameterExpression) -> None:
+        self._expression, self._text = expression, str(expression)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _Expression)
+            and self._text == other._text
+            and self._expression.structurally_equal(other._expression)
         )
-        synthesis = type(operation.synthesis), list(vars(operation.synthesis).items())
-        parts = list(map(digest, groups)), type(operation.operator), synthesis
-    elif isinstance(operation, PauliProductRotationGate):
-        parts = operation.pauli().to_label()
-    elif isinstance(operation, ControlFlowOp | UnitaryGate | PermutationGate):
-        parts = None
-    else:
-        parts = getattr(operation, "definition", None)
-        if parts is None and isinstance(operation, Gate) and hasattr(operation, "__array__"):
-            parts = operation.to_matrix()
-    return type(operation), _frozen(getattr(operation, "params", [])), _frozen(parts)
-
-
-def _frozen(value: Any) -> Any:
-    if isinstance(value, QuantumCircuit):
-        return _circuit_contents(value)
-    if isinstance(value, np.ndarray):
-        return value.shape, value.tobytes()
-    if isinstance(value, list | tuple):
-        return [_frozen(item) for item in value]
-    return value

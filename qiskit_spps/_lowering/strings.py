@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._algebra.frame import Factors
 from .._algebra.jit import Array
 
 LETTERS = {"Z": 1, "X": 2, "Y": 3}
@@ -28,3 +29,11 @@ class Strings(NamedTuple):
         np.add.at(rows.reshape(-1), places + words, bits * (letters & 1))
         y_counts = np.bincount(owners[letters == LETTERS["Y"]], minlength=len(rows))
         return rows, 1.0 - (y_counts & 2)
+
+    def factors(self, words: int) -> Factors:
+        """Each string as a product of X and Z on single qubits, in which Y is iXZ."""
+        has_x_and_z = np.stack([self.letters >> 1, self.letters & 1], axis=1)
+        entries, is_z = np.nonzero(has_x_and_z)
+        starts, qubits = np.searchsorted(entries, self.starts), self.qubits[entries]
+        y_counts = np.diff(starts) - np.diff(self.starts)
+        return Factors(starts, (qubits >> 6) + words * is_z, 1 << (qubits & 63), y_counts)

@@ -1,7 +1,5 @@
-"""Write every instruction of a circuit as Pauli rotations."""
+"""Write every instruction of a circuit as Pauli rotations and channels."""
 
-import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,120 +7,200 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     Barrier,
     BoxOp,
-    CircuitInstruction,
+    ControlledGate,
     Delay,
     ForLoopOp,
+    Gate,
     Measure,
     Operation,
     Reset,
 )
-from qiskit.circuit.library import PauliEvolutionGate, PauliProductRotationGate, PermutationGate
-from qiskit.synthesis import LieTrotter, SuzukiTrotter
+from qiskit.circuit.library import Initialize, PermutationGate
 
-from .definitions import UnsupportedError, definition_of
-from .gates import ROTATIONS
-from .recording import BadAngleError, Recording
-from .strings import LETTERS
+from . import channels
+from .channels import Channel
+from .definitions import count_indices, definition_of
+from .errors import UnsupportedError
+from .evolutions import is_product, terms_of
+from .gates import ROTATIONS, term_shape
+from .noise import Noise
+from .outline import Outline, Visit, descend
+from .recording import Recording
 
-# Each letter of a SparseObservable as a sum of Paulis; "" is the identity.
-_EXPANSIONS = {letter: [(letter, 1.0)] for letter in LETTERS} | {
-    projector: [("", 0.5), (letter, sign / 2)]
-    for letter, projectors in {"Z": "01", "X": "+-", "Y": "rl"}.items()
-    for projector, sign in zip(projectors, (1, -1), strict=True)
-}
-_MAX_PROJECTORS = 6
-"""Past this many in one term, the gate's own definition is shorter than the expansion."""
+_RUN_WHOLE = ("unitary", "pauli", "diagonal", "multiplexer", "initialize", "mc")
+"""How the names begin of the other gates that Aer runs as they are, beside the standard ones."""
 
 
-def unroll(circuit: QuantumCircuit) -> Recording:
-    """The circuit's rotations. Raises ``ValueError`` for an instruction that has none."""
-    recording = Recording(circuit.num_qubits)
-    _record_circuit(recording, circuit, range(circuit.num_qubits), "the circuit")
-    return recording
+def unroll(circuit: QuantumCircuit, noise: Noise | None) -> tuple[Recording, list[str]]:
+    """The circuit's recording, and warnings. Raises ``ValueError`` for what cannot be simulated."""
+    unroller = _Unroller(circuit)
+    descend(unroller.circuit(circuit, range(circuit.num_qubits), "the circuit", noise))
+    warnings = []
+    if noise is not None and not unroller.is_touched:
+        warnings.append(
+            "The noise model has no error for any instruction of this circuit, so it adds no "
+            "noise. Transpile the circuit to the model's gates and qubits, and check its labels."
+        )
+    elif unroller.shielded:
+        warnings.append(
+            f"The noise model does not reach inside {sorted(unroller.shielded)}, which run without "
+            "noise. Transpile the circuit to the model's gates."
+        )
+    if unroller.asks_for_noise:
+        warnings.append(
+            "A box asks for noise to be injected, but holds only the name of that noise, so it is "
+            "left out. Append the noise to the circuit as Aer's PauliLindbladError."
+        )
+    return unroller.recording, warnings
 
 
-def _record_circuit(
-    recording: Recording, circuit: QuantumCircuit, qubits: Sequence[int], place: str
-) -> None:
-    recording.expect(len(circuit.data))
-    positions = dict(zip(circuit.qubits, qubits, strict=True))
-    for index, instruction in enumerate(circuit.data):
-        targets = [positions[qubit] for qubit in instruction.qubits]
-        try:
-            if instruction.is_standard_gate() and instruction.name in ROTATIONS:
-                _record_standard(recording, instruction, targets)
-            else:
-                inside = f"'{instruction.name}' in {place}"
-                _record_operation(recording, instruction.operation, targets, inside)
-        except (UnsupportedError, BadAngleError) as error:
-            culprit = f"'{instruction.name}' on qubits {targets} (instruction {index} of {place})"
-            raise ValueError(f"Cannot simulate {culprit}: {error}.") from error
+class _Unroller:
+    """A noise model matches the instructions of the circuit, of its boxes and of its loops.
+
+    It sees nothing inside a definition, so the methods get None for it there.
+    """
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self._outline = Outline(circuit)
+        self._channels: dict[int, tuple[Any, Channel]] = {}
+        self.recording = Recording(circuit.num_qubits)
+        self.is_touched = self.asks_for_noise = False
+        self.shielded: set[str] = set()
+        """The gates without an error, which Aer would have to decompose first."""
+
+    def circuit(
+        self, circuit: QuantumCircuit, qubits: Sequence[int], place: str, noise: Noise | None
+    ) -> Visit:
+        positions, gate = dict(zip(circuit.qubits, qubits, strict=True)), self.recording.gate
+        for index, item in enumerate(circuit.data):
+            name, targets = item.name, [positions[qubit] for qubit in item.qubits]
+            try:
+                if not item.is_standard_gate():
+                    inside = f"'{name}' in {place}"
+                    yield from self._operation(
+                        item.operation, targets, inside, noise, circuit, index
+                    )
+                    continue
+                if (shape := ROTATIONS.get(name)) is not None:
+                    gate(shape, targets, item.params if shape.num_angles else ())
+                else:
+                    yield self.circuit(
+                        item.operation.definition, targets, f"'{name}' in {place}", None
+                    )
+                if noise is not None:
+                    self._error(noise, item.label or name, targets)
+            except UnsupportedError as error:
+                culprit = f"'{name}' on qubits {targets} (instruction {index} of {place})"
+                raise ValueError(f"Cannot simulate {culprit}: {error}.") from error
+
+    def _operation(
+        self,
+        operation: Operation,
+        qubits: list[int],
+        place: str,
+        noise: Noise | None,
+        *location: Any,
+    ) -> Visit:
+        if channels.is_channel(operation):
+            self._channel(self._read_channel(operation), qubits)
+        elif isinstance(operation, Barrier) or _is_opaque(operation, "roerror", 0):
+            pass
+        elif isinstance(operation, Delay):
+            self._delay(operation, qubits, noise)
+        elif isinstance(operation, Reset) or any(
+            _is_opaque(operation, prefix, 1) for prefix in ("reset_", "measure_reset")
+        ):
+            self.recording.reset(qubits[0])
+            self._error(noise, operation.name, qubits)
+        elif isinstance(operation, Measure) or _is_opaque(operation, "measure_", 1):
+            self._error(noise, operation.name, qubits)  # this error alone comes first
+            self.recording.measured.update(qubits)
+        elif isinstance(operation, BoxOp):
+            spaces = [annotation.namespace for annotation in operation.annotations]
+            self.asks_for_noise |= "samplomatic.inject_noise" in spaces
+            yield self.circuit(operation.body, qubits, place, noise)
+        elif isinstance(operation, ForLoopOp):
+            yield from self._loop(operation, qubits, place, noise)
+        elif noise is not None and (native := _as_aer_runs(operation)) is not None:
+            yield self.circuit(native, qubits, place, noise)
+        else:
+            yield from self._gate(operation, qubits, place, *location)
+            matched = self._error(
+                noise, getattr(operation, "label", None) or operation.name, qubits
+            )
+            if noise is not None and not matched and not operation.name.startswith(_RUN_WHOLE):
+                self.shielded.add(operation.name)
+
+    def _gate(self, gate: Operation, qubits: list[int], place: str, *location: Any) -> Visit:
+        if isinstance(gate, PermutationGate):
+            self.recording.permute(qubits, gate.pattern)
+        elif is_product(gate):
+            for label, places, angle in terms_of(gate):
+                self.recording.gate(term_shape(label), [qubits[n] for n in places], [angle])
+        else:
+            yield self.circuit(self._outline.definition(gate, *location), qubits, place, None)
+
+    def _loop(self, loop: ForLoopOp, qubits: list[int], place: str, noise: Noise | None) -> Visit:
+        indices, variable, body = loop.params
+        count_indices(indices)
+        counts = variable is not None and variable in set(body.parameters)
+        for index in indices:
+            step = body.assign_parameters({variable: index}) if counts else body
+            yield self.circuit(step, qubits, place, noise)
+
+    def _delay(self, delay: Delay, qubits: list[int], noise: Noise | None) -> None:
+        self._error(noise, delay.label or delay.name, qubits)
+        if noise is not None and (relaxation := noise.relaxation(delay, qubits[0])) is not None:
+            self.is_touched = True
+            # This commutes with a measurement, so one before it can still be final.
+            self.recording.channel(relaxation, qubits)
+
+    def _error(self, noise: Noise | None, name: str, qubits: list[int]) -> bool:
+        """Record the model's error for an instruction, and tell whether it has one."""
+        if noise is None or (channel := noise.error(name, qubits)) is None:
+            return False
+        if channel.width > len(qubits):
+            raise UnsupportedError(
+                f"the noise model's error for '{name}' has {channel.width} qubits. Narrow it"
+            )
+        self._channel(channel, qubits)
+        self.is_touched = True
+        return True
+
+    def _channel(self, channel: Channel, qubits: list[int]) -> None:
+        self.recording.use(qubits)
+        for part in channel.parts:
+            self.recording.channel(part, qubits)
+
+    def _read_channel(self, operation: Operation) -> Channel:
+        source = channels.aer_error(operation) or operation
+        if id(source) not in self._channels:
+            channel = channels.split(channels.describe_instruction(operation))
+            self._channels[id(source)] = source, channel
+        return self._channels[id(source)][1]
 
 
-def _record_standard(
-    recording: Recording, instruction: CircuitInstruction, qubits: list[int]
-) -> None:
-    recording.begin_gate(qubits)
-    for places, letters, offset, slot in ROTATIONS[instruction.name]:
-        wires = [recording.wires[qubits[place]] for place in places]
-        recording.rotate(wires, letters, offset if slot is None else instruction.params[slot])
+def _is_opaque(operation: Operation, prefix: str, num_qubits: int) -> bool:
+    """Whether it is one of the instructions that vendors tell apart by nothing but a name."""
+    return (
+        operation.name.startswith(prefix)
+        and operation.num_qubits == num_qubits
+        and not isinstance(operation, Gate)
+        and getattr(operation, "definition", None) is None
+    )
 
 
-def _record_operation(
-    recording: Recording, operation: Operation, qubits: list[int], place: str
-) -> None:
-    if isinstance(operation, Barrier | Delay):
-        pass
-    elif isinstance(operation, Measure):
-        recording.measured.update(qubits)
-    elif isinstance(operation, Reset):
-        recording.reset(qubits[0])
-    elif isinstance(operation, PermutationGate):
-        recording.begin_gate(qubits)
-        recording.permute(qubits, operation.pattern)
-    elif isinstance(operation, BoxOp):
-        _record_circuit(recording, operation.body, qubits, place)
-    elif isinstance(operation, ForLoopOp):
-        _record_loop(recording, operation, qubits, place)
-    elif (terms := _rotation_terms(operation)) is not None:
-        for label, places, angle in terms:
-            _record_term(recording, label, [qubits[place] for place in places], angle)
-    else:
-        _record_circuit(recording, definition_of(operation), qubits, place)
-
-
-def _record_loop(recording: Recording, loop: ForLoopOp, qubits: list[int], place: str) -> None:
-    indices, variable, body = loop.params
-    if not isinstance(indices, range | tuple | list):
-        raise UnsupportedError("its range is set at run time. Use a fixed range")
-    recording.expect(len(indices) * max(1, len(body.data)))
-    counts = variable is not None and variable in set(body.parameters)
-    for index in indices:
-        step = body.assign_parameters({variable: index}) if counts else body
-        _record_circuit(recording, step, qubits, place)
-
-
-def _rotation_terms(operation: Operation) -> list[tuple[str, Sequence[int], Any]] | None:
-    """The labels, qubits and angles of a gate that is given as a product of rotations."""
-    if isinstance(operation, PauliProductRotationGate):
-        label = operation.pauli().to_label()[::-1]
-        places = [place for place, letter in enumerate(label) if letter != "I"]
-        return [(label.replace("I", ""), places, operation.params[0])]
-    if isinstance(operation, PauliEvolutionGate):
-        synthesis = operation.synthesis
-        if type(synthesis) in (LieTrotter, SuzukiTrotter) and synthesis.atomic_evolution is None:
-            terms = synthesis.expand(operation)
-            projectors = (sum(letter not in LETTERS for letter in term[0]) for term in terms)
-            if max(projectors, default=0) <= _MAX_PROJECTORS:
-                return terms
-    return None
-
-
-def _record_term(recording: Recording, label: str, qubits: list[int], angle: Any) -> None:
-    """Record exp(−i·angle·T/2). Projectors in T expand into Paulis that all commute."""
-    recording.begin_gate(qubits)
-    for choice in itertools.product(*(_EXPANSIONS[letter] for letter in label)):
-        support = [place for place, (letter, _) in enumerate(choice) if letter]
-        wires = [recording.wires[qubits[place]] for place in support]
-        letters = [LETTERS[choice[place][0]] for place in support]
-        recording.rotate(wires, letters, angle, math.prod(scale for _, scale in choice))
+def _as_aer_runs(operation: Operation) -> QuantumCircuit | None:
+    """The gates that Aer puts in the place of an operation before it adds noise, if any."""
+    if isinstance(operation, Initialize):
+        is_vector = len(operation.params) > 1 and isinstance(operation.params[0], complex)
+        return None if is_vector else definition_of(operation).decompose()
+    if not isinstance(operation, ControlledGate):
+        return None
+    opened = [n for n in range(operation.num_ctrl_qubits) if not operation.ctrl_state >> n & 1]
+    if not opened:
+        return None
+    flips, closed = QuantumCircuit(operation.num_qubits), operation.to_mutable()
+    flips.x(opened, label=operation.label)
+    closed.ctrl_state = None
+    return flips.compose(closed, flips.qubits).compose(flips)

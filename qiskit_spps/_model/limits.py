@@ -3,7 +3,13 @@
 MAX_QUBITS = 10_000
 """Counting one more for each reset and each mid-circuit measurement."""
 MAX_GATES = 2_000_000
-"""After unrolling."""
+"""After unrolling, counting the instructions at every level and each term of a channel."""
+MAX_NESTING = 1_000
+"""Levels of definitions, boxes and loops inside one another."""
+MAX_GATE_NUMBERS = 4**7
+"""Entries of the matrix or vector from which one gate is synthesised."""
+MAX_CHANNEL_QUBITS = 3
+"""For a channel that is not a mixture of Paulis."""
 MAX_TERMS = 2**20
 """Paulis in one observable, after expanding projectors."""
 MAX_PAULI_BITS = 2**30
