@@ -13,6 +13,7 @@ from ._dispatch.solver import Solver
 from ._dispatch.warm_starts import WarmStarts
 from ._job import Job
 from ._lowering.cache import Lowering, LoweringCache
+from ._lowering.noise import Noise
 from ._model.requests import Answer, Request
 from ._model.settings import Settings
 from ._warnings import precision_warning
@@ -25,8 +26,10 @@ class Engine:
 
     _solver: Solver
 
-    def __init__(self, settings: Settings, bits: np.random.PCG64, seeded: bool) -> None:
-        self.settings, self.seeded, self._bits = settings, seeded, bits
+    def __init__(
+        self, settings: Settings, bits: np.random.PCG64, seeded: bool, noise: Noise | None
+    ) -> None:
+        self.settings, self.seeded, self._bits, self.noise = settings, seeded, bits, noise
         self._start_afresh()
 
     def configure(self, **changes: Any) -> None:
@@ -40,7 +43,13 @@ class Engine:
             if settings.gives_same_bits_as(old):
                 self._solver.warm_starts = old_solver.warm_starts
             if settings.cache_memory != old.cache_memory:
-                self._lowering = LoweringCache(settings.cache_memory)
+                self._lowering = LoweringCache(settings.cache_memory, self.noise)
+
+    def set_noise(self, noise: Noise | None) -> None:
+        """Change the noise. Circuits are lowered anew, so no plan or warm start applies to them."""
+        self._notice_fork()
+        with self._lock:
+            self.noise, self._lowering = noise, LoweringCache(self.settings.cache_memory, noise)
 
     def reseed(self, seed: int | None) -> None:
         """Go on as a new engine with this seed would."""
@@ -91,7 +100,7 @@ class Engine:
     def _start_afresh(self) -> None:
         self._process = os.getpid()
         self._lock = threading.Lock()
-        self._lowering = LoweringCache(self.settings.cache_memory)
+        self._lowering = LoweringCache(self.settings.cache_memory, self.noise)
         self._solver = Solver(self.settings)
         self._watch = DifferenceWatch(self.settings.cache_memory // 8)
 

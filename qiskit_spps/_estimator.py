@@ -10,18 +10,24 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, EstimatorPubLike, PrimitiveResult, PubResult
+from qiskit.providers import BackendV2
 
 from ._engine import Engine
 from ._habits import advice_on, advises, explain_sampler_pub
 from ._job import Job
+from ._lowering.noise import Noise
 from ._model.requests import Answer
 from ._model.settings import Method, PathOptions, Settings, check_integer, check_precision
 from ._pubs import Pub
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
 
 FORMAT_VERSION = 2
 """Of pickled estimators and gradients."""
 
 _Value = TypeVar("_Value")
+_Estimator = TypeVar("_Estimator", bound="SPPSEstimator")
 
 
 class _Setting(Generic[_Value]):
@@ -56,6 +62,8 @@ class SPPSEstimator(BaseEstimatorV2):
             ``"truncated"`` drops small paths: it is deterministic and biased, and refines its own
             threshold. ``"auto"`` is exact when that is quick or cheaper than sampling, and
             otherwise guided; where sampling is hopeless, it falls back to truncation and warns.
+        noise_model: A ``NoiseModel`` of Aer's, which is copied, and matched to instructions as
+            Aer matches it. Readout error is ignored. See also :meth:`from_backend`.
         seed: The same seed and the same sequence of calls give the same bits, on any number of
             threads or any executor, with one version of the package on one kind of processor.
             Each call draws fresh randomness. A generator is drawn from once.
@@ -89,6 +97,7 @@ class SPPSEstimator(BaseEstimatorV2):
         *,
         default_precision: float = 0.015625,
         method: Method = "auto",
+        noise_model: "NoiseModel | None" = None,
         seed: int | np.random.Generator | None = None,
         num_threads: int | None = None,
         max_work: float = 5e8,
@@ -107,9 +116,26 @@ class SPPSEstimator(BaseEstimatorV2):
             executor=executor,
         )
         _check_path_options(path_options, method)
+        noise = None if noise_model is None else Noise.from_model(noise_model)
         self._seed = _coerce_seed(seed)
-        self._engine = Engine(settings, np.random.PCG64(self._seed), seeded=seed is not None)
+        self._engine = Engine(settings, np.random.PCG64(self._seed), seed is not None, noise)
         self._default_precision = check_precision("default_precision", default_precision)
+
+    @classmethod
+    def from_backend(cls: type[_Estimator], backend: BackendV2, **options: Any) -> _Estimator:
+        """An estimator with a device's noise, as Aer's ``EstimatorV2.from_backend`` simulates it.
+
+        That is the gates' errors, with thermal relaxation in gates and delays. Circuits must be
+        transpiled for the backend. The options are the constructor's, except ``noise_model``.
+        """
+        if options.get("noise_model") is not None:
+            raise TypeError(
+                "from_backend takes its noise from the backend. Leave out noise_model, or write "
+                "SPPSEstimator(noise_model=...)."
+            )
+        estimator = cls(**options)
+        estimator._engine.set_noise(Noise.from_backend(backend))
+        return estimator
 
     @property
     def default_precision(self) -> float:
@@ -130,6 +156,15 @@ class SPPSEstimator(BaseEstimatorV2):
         if self._engine.settings.path_options != PathOptions():
             _check_path_options(self.path_options, method)
         self._engine.configure(method=method)
+
+    @property
+    def noise_model(self) -> "NoiseModel | None":
+        """A new copy of the noise model. To change the noise, edit the copy and assign it."""
+        return None if self._engine.noise is None else self._engine.noise.to_model()
+
+    @noise_model.setter
+    def noise_model(self, model: "NoiseModel | None") -> None:
+        self._engine.set_noise(None if model is None else Noise.from_model(model))
 
     @property
     def path_options(self) -> PathOptions | None:
@@ -203,6 +238,7 @@ class SPPSEstimator(BaseEstimatorV2):
             "version": FORMAT_VERSION,
             "default_precision": self.default_precision,
             "settings": dataclasses.asdict(settings),
+            "noise": None if self._engine.noise is None else self._engine.noise.to_state(),
             "seed": self._seed,
             "seeded": self._engine.seeded,
             "random_state": self._engine.export_random_state(),
@@ -211,12 +247,13 @@ class SPPSEstimator(BaseEstimatorV2):
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
         if state["version"] == 1:
-            state = {**state, "seed": None}
+            state = {**state, "seed": None, "noise": None}
         path_options = PathOptions(**state["settings"]["path_options"])
         settings = Settings(**{**state["settings"], "path_options": path_options})
         bits = np.random.PCG64()
         bits.state = state["random_state"]
-        self._engine = Engine(settings, bits, state["seeded"])
+        noise = None if state["noise"] is None else Noise.from_state(state["noise"])
+        self._engine = Engine(settings, bits, state["seeded"], noise)
         self._seed, self._default_precision = state["seed"], state["default_precision"]
 
 

@@ -1,6 +1,7 @@
-"""Saved estimators and gradients hold only options and random state."""
+"""Saved estimators and gradients hold only options, noise and random state."""
 
 import copy
+import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,15 +9,19 @@ from pathlib import Path
 import dill
 import numpy as np
 import pytest
-from qiskit import generate_preset_pass_manager
+from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import PassManager
+from qiskit_aer import noise
 
 from benchmarks.families import exact_gradient
-from benchmarks.workloads import ising
+from benchmarks.workloads import Workload, ising
 from qiskit_spps import PathOptions, SPPSEstimator, SPPSEstimatorGradient
 
-from .support import value
+from .noisy import aer_value, slow_value
+from .support import random_observable, value
+
+DATA = Path(__file__).parent / "data"
 
 clones = pytest.mark.parametrize(
     "clone", [copy.deepcopy, dill.copy, lambda thing: pickle.loads(pickle.dumps(thing))]
@@ -68,7 +73,7 @@ def test_a_job_pickles_with_its_result():
 
 
 def test_format_1_opens_whole():
-    stored = pickle.loads((Path(__file__).parent / "data" / "format_1.pickle").read_bytes())
+    stored = pickle.loads((DATA / "format_1.pickle").read_bytes())
     options = PathOptions(smoothing=0.02, stopping="rss", tolerance=0.7)
     estimator = SPPSEstimator(
         default_precision=0.25, method="paths", seed=11, num_threads=3, path_options=options
@@ -76,6 +81,58 @@ def test_format_1_opens_whole():
     assert stored.precision == 0.125
     assert stored._estimator.__getstate__() == estimator.__getstate__() | {"seed": None}
     assert value(ising(3), stored._estimator).data.evs == value(ising(3), estimator).data.evs
+
+
+def noisy_gradient():
+    """With every kind of error that a model can hold, and the relaxation of delays."""
+    model = noise.NoiseModel.from_backend(GenericBackendV2(2, seed=1))
+    for name, error in {
+        "h": noise.amplitude_damping_error(0.2),
+        "s": noise.pauli_error([("I", 0.9), ("Y", 0.1)]),
+        "cz": noise.PauliLindbladError(["XZ", "IY"], [0.05, 0.1]),
+        "ccx": noise.reset_error(0.1).tensor(noise.depolarizing_error(0.1, 2)),
+    }.items():
+        model.add_all_qubit_quantum_error(error, name)
+    estimator = SPPSEstimator(noise_model=model, method="guided", seed=11, max_work=1e8)
+    return SPPSEstimatorGradient(estimator, 0.125), model
+
+
+def assert_has_noise(estimator, model):
+    circuit = QuantumCircuit(3)
+    circuit.h(range(3))
+    circuit.s(0)
+    circuit.cz(0, 1)
+    circuit.ccx(0, 1, 2)
+    circuit.sx(1)
+    circuit.delay(20, 1, "us")
+    workload = Workload(circuit, random_observable(3, terms=40), [])
+    expected = aer_value(workload, model)
+    assert abs(expected - aer_value(workload)) > 0.01
+    assert slow_value(workload, estimator._engine.noise) == pytest.approx(expected, abs=1e-9)
+
+
+@clones
+def test_a_copy_keeps_the_noise(clone):
+    gradient, model = noisy_gradient()
+    assert_has_noise(clone(gradient)._estimator, model)
+
+
+def test_format_2_opens_whole_and_is_plain_data():
+    class Plain(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or name in ("SPPSEstimator", "SPPSEstimatorGradient")
+            return super().find_class(module, name)
+
+    gradient, model = noisy_gradient()
+    expected = gradient._estimator.__getstate__() | {"noise": None}
+    backend = GenericBackendV2(3, basis_gates=["cx", "rz", "sx", "x"], seed=1)
+    fresh = pickle.dumps((gradient, SPPSEstimator.from_backend(backend)))
+    for stored in (DATA / "format_2.pickle").read_bytes(), fresh:
+        opened, device = Plain(io.BytesIO(stored)).load()
+        assert opened.precision == 0.125
+        assert opened._estimator.__getstate__() | {"noise": None} == expected
+        assert_has_noise(opened._estimator, model)
+        assert_has_noise(device, noise.NoiseModel.from_backend(backend))
 
 
 def test_a_later_format_is_refused():

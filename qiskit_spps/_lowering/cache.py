@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from .._model.memo import Memo
 from .._model.problem import Problem
 from . import observables
+from .noise import Noise
 from .program import Program
 from .snapshot import Snapshot
 
@@ -18,7 +19,8 @@ _MAX_PROBLEMS = 1024
 class LoweringCache:
     """The most recently used programs and problems, bounded in number and in bytes."""
 
-    def __init__(self, max_bytes: int) -> None:
+    def __init__(self, max_bytes: int, noise: Noise | None = None) -> None:
+        self._noise = noise
         self._programs: Memo[Snapshot, Program] = Memo(max_bytes // 2, _MAX_CIRCUITS)
         self._problems: Memo[tuple[object, bytes], tuple[Problem, list[int]]] = Memo(
             max_bytes // 2, _MAX_PROBLEMS
@@ -30,7 +32,7 @@ class LoweringCache:
         known = (snapshot for snapshot in self._programs.recent() if snapshot.matches(circuit))
         if (snapshot := next(known, None)) and (program := self._programs.get(snapshot)):
             return program
-        program = Program(circuit)
+        program = Program(circuit, self._noise)
         self._programs.put(Snapshot(circuit), program, program.nbytes + 200 * len(circuit.data))
         return program
 
