@@ -54,6 +54,7 @@ SEARCHES = {
     "kicked 8": "auto-hq",
     "kicked 8 hard": "auto-hq",
 }
+BONDS_OF = {"qaoa 3": [64]}  # the ladder would run out of time on the way there
 
 Times = dict[str, float]
 """By simulator, the time of a value that is good enough."""
@@ -114,7 +115,7 @@ def _aer(name: str, **limits) -> Iterator[Rung]:
     def value(bond: int) -> float:
         return sum(aer_mps_value(part, bond) for part in parts)
 
-    return ladder(value, BONDS, VALUES[name], **limits)
+    return ladder(value, BONDS_OF.get(name, BONDS), VALUES[name], **limits)
 
 
 def _monoprop(name: str, **limits) -> Iterator[Rung]:
@@ -153,7 +154,10 @@ def _figure(times: dict[str, Times]):
         axis.plot([x for x, _ in rows], [y for _, y in rows], marker, label=simulator, **style)
     labels = [f"{name}, ± {PRECISIONS[name]}" if PRECISIONS[name] else name for name in times]
     axis.set_yticks(range(len(times)), labels)
-    axis.set(xscale="log", xlabel="seconds for a first value; no mark if none was good enough")
+    axis.set(
+        xscale="log",
+        xlabel="seconds for a first value; no mark if none was good enough in the time given",
+    )
     axis.invert_yaxis()
     axis.grid(color="0.92")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)

@@ -19,7 +19,7 @@ def attempt(cells: Callable[..., Row], *arguments, **options) -> Row:
     except Exception as error:  # noqa: BLE001
         traceback.print_exc()
         reason = str(error).split("\n")[0].split(". ")[0].replace("|", "\\|")
-        return {_FAILURE: f"**failed:** {reason[:100] or type(error).__name__}"}
+        return {_FAILURE: f"**failed:** {reason[:120] or type(error).__name__}"}
 
 
 def _markdown(rows: list[Row]) -> str:

@@ -23,7 +23,7 @@ from .workloads import STEPS, Workload, ising
 
 def _cells(workload: Workload, runs: list[tuple[float, np.ndarray]]) -> Row:
     times, points = zip(*runs, strict=True)
-    worst = max(aer_energy_error(workload, point) for point in points)
+    worst = max(aer_energy_error(workload, point) for point in np.unique(points, axis=0))
     return {
         "Runs": len(runs),
         "Median time": duration(np.median(times)),
@@ -31,7 +31,7 @@ def _cells(workload: Workload, runs: list[tuple[float, np.ndarray]]) -> Row:
     }
 
 
-def _compare(workload: Workload, peer: str, make: Callable, count: int) -> Iterator[Row]:
+def _compare(workload: Workload, peer: str, make: Callable, count: int) -> list[Row]:
     """The peer's runs come between two sets of ours."""
     runs, counts, seeds = [], [], itertools.count()
 
@@ -40,18 +40,20 @@ def _compare(workload: Workload, peer: str, make: Callable, count: int) -> Itera
             seconds, (point, exact) = timed(train_by_vqe, workload, seed=seed)
             runs.append((seconds, point))
             counts.append(exact)
-        return _cells(workload, runs) | {"Exact gradients": f"{min(counts)} of {STEPS}"}
+        return {}
 
-    ours = attempt(train)
+    failure = attempt(train)
     theirs = [timed(lambda: descend(make(), workload.point)[-1]) for _ in range(count)]
-    ours = attempt(train) if runs else ours
+    failure = failure or attempt(train)
     width = {"Qubits": workload.circuit.num_qubits}
-    yield width | {"Simulator": "qiskit-spps"} | ours
-    row = width | {"Simulator": peer} | _cells(workload, theirs)
-    if runs:
+    our_row, their_row = (width | {"Simulator": name} for name in ("qiskit-spps", peer))
+    their_row |= _cells(workload, theirs)
+    if not failure:
         ratio = np.median([run[0] for run in theirs]) / np.median([run[0] for run in runs])
-        row |= {"Exact gradients": "", "Time ÷ ours": f"{ratio:.3g}"}
-    yield row
+        our_row |= _cells(workload, runs) | {"Time ÷ ours": 1}
+        our_row["Exact gradients"] = f"{min(counts)} of {STEPS}"
+        their_row["Time ÷ ours"] = f"{ratio:.3g}"
+    return [our_row | failure, their_row]
 
 
 def _training() -> Iterator[Row]:
