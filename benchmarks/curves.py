@@ -84,3 +84,4 @@ def plot(axis, title: str, curves: dict[str, Curve]) -> None:
         style = {"color": COLOURS[name], "label": name, "markersize": 4}
         axis.loglog(times, np.maximum(errors, FLOOR), "o-", **style)
     axis.set(title=title, xlabel="seconds", ylabel="error")
+    axis.tick_params(axis="x", which="minor", labelbottom=False)

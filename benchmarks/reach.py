@@ -54,7 +54,6 @@ SEARCHES = {
     "kicked 8": "auto-hq",
     "kicked 8 hard": "auto-hq",
 }
-BONDS_OF = {"qaoa 3": [64]}  # the ladder would run out of time on the way there
 
 Times = dict[str, float]
 """By simulator, the time of a value that is good enough."""
@@ -115,7 +114,7 @@ def _aer(name: str, **limits) -> Iterator[Rung]:
     def value(bond: int) -> float:
         return sum(aer_mps_value(part, bond) for part in parts)
 
-    return ladder(value, BONDS_OF.get(name, BONDS), VALUES[name], **limits)
+    return ladder(value, BONDS, VALUES[name], **limits)
 
 
 def _monoprop(name: str, **limits) -> Iterator[Rung]:
