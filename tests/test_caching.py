@@ -10,12 +10,13 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter, Qubit
 from qiskit.circuit.library import HGate, PauliEvolutionGate, RXGate, UnitaryGate
 from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
-from qiskit.synthesis import LieTrotter
+from qiskit.synthesis import LieTrotter, QDrift
 
 from benchmarks.families import exact_gradient, exact_value
 from benchmarks.workloads import Workload, ising
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 from qiskit_spps._lowering.program import Program
+from qiskit_spps._lowering.snapshot import Snapshot
 
 from .support import generic, random_observable, sandwiched, value
 
@@ -100,6 +101,50 @@ def test_edits_of_a_synthesis():
     workload.circuit.data[1].operation.synthesis.reps = 500
     fine = value(workload, estimator).data.evs
     assert abs(fine - exact_value(workload)) < 0.01 < abs(coarse - exact_value(workload))
+
+
+def test_global_phases_under_a_control():
+    def circuits():
+        for phase in (0, 2.0):
+            inner = QuantumCircuit(1, global_phase=phase)
+            inner.rz(0.3, 0)
+            yield sandwiched(inner.to_gate().control(1, annotated=True))
+
+    assert_follows(circuits())
+
+
+def test_evolutions_that_share_a_random_synthesis():
+    synthesis, estimator = QDrift(2, seed=1), SPPSEstimator()
+    for _ in range(5):
+        gate = PauliEvolutionGate(SparsePauliOp(["X", "Z", "Y"]), 0.7, synthesis=synthesis)
+        expected = exact_value(sandwiched(gate.definition))
+        assert value(sandwiched(gate), estimator).data.evs == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_expressions_that_qiskit_calls_equal(wrap):
+    def circuits():
+        frequency = Parameter("ω")
+        for time in (2e-15, 3e-15):
+            circuit = QuantumCircuit(1)
+            circuit.ry(time * frequency, 0)
+            circuit = QuantumCircuit(1).compose(circuit, wrap=wrap)
+            yield Workload(circuit, SparsePauliOp("Z"), [3e14])
+
+    assert_follows(circuits())
+
+
+def test_a_scheduled_circuit_is_recognised():
+    def scheduled(qubit, duration):
+        circuit = QuantumCircuit(2)
+        circuit.delay(duration, qubit)
+        circuit.cx(0, 1)
+        return circuit
+
+    snapshot = Snapshot(scheduled(0, 160))
+    assert snapshot.matches(scheduled(0, 160))
+    assert not snapshot.matches(scheduled(1, 160))
+    assert not snapshot.matches(scheduled(0, 176))
 
 
 def test_a_parameter_of_the_global_phase_sets_the_order_of_values():

@@ -74,3 +74,36 @@ def test_a_missing_derivative_matters_only_if_it_is_wanted():
         run([circuit], ["Z"], [[0, 0.3]])
     slopes = run([circuit], ["Z"], [[0, 0.3]], [[Y]]).result().gradients[0]
     assert slopes == pytest.approx([-np.sin(0.3)])
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        abs(X**0.5),
+        abs(X.log()),
+        abs(1j * X + 1),
+        (1j * X).conjugate() * 1j,
+        (X**0.5).conjugate() * X**0.5,
+        abs(X) * ((1j * X).exp() + (-1j * X).exp()),
+    ],
+    ids=str,
+)
+def test_a_derivative_through_complex_numbers_is_right_or_refused(expression):
+    circuit = QuantumCircuit(1)
+    circuit.ry(expression, 0)
+    above, below = (np.cos(np.real(expression.bind_all({X: -0.8 + d}))) for d in (1e-6, -1e-6))
+    try:
+        outcome = SPPSEstimatorGradient().run([circuit], ["Z"], [[-0.8]]).result().gradients[0][0]
+    except ValueError as error:
+        outcome = str(error)
+    assert "no finite real derivative" in str(outcome) or outcome == pytest.approx(
+        (above - below) / 2e-6
+    )
+
+
+def test_each_call_gets_the_derivatives_that_it_asks_for():
+    workload, run = sandwiched(circuit_with(X * Y)), SPPSEstimatorGradient().run
+    expected, parameters = exact_gradient(workload), workload.circuit.parameters
+    for columns in ([0, 1], [2], [1, 2], [1, 2]):
+        slopes = run(*zip(workload), [[parameters[n] for n in columns]]).result().gradients[0]
+        np.testing.assert_allclose(slopes, expected[columns], atol=1e-6)

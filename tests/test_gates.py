@@ -11,9 +11,11 @@ from qiskit.circuit import (
     ControlModifier,
     Gate,
     InverseModifier,
+    Measure,
     Parameter,
     ParameterVector,
     PowerModifier,
+    Reset,
     library,
 )
 from qiskit.circuit.random import random_circuit
@@ -29,6 +31,7 @@ from qiskit.quantum_info import (
 )
 from qiskit.synthesis import LieTrotter, MatrixExponential, QDrift, SuzukiTrotter
 from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.circuit import MidCircuitMeasure, MidCircuitReset
 
 from benchmarks.workloads import Workload
 from qiskit_spps import assess
@@ -130,6 +133,53 @@ OPERATIONS = {
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_other_operations(name):
     assert_exact(sandwiched(OPERATIONS[name]()), methods=["statevector"])
+
+
+@pytest.mark.parametrize("name", ["x", "rz", "cx", "swap", "unitary", "kraus", "measure_2"])
+@pytest.mark.parametrize(
+    "modifiers",
+    [
+        [],
+        [ControlModifier(1)],
+        [InverseModifier()],
+        [PowerModifier(0.5), ControlModifier(1)],
+        [ControlModifier(1, 0), PowerModifier(-2), ControlModifier(2, 1)],
+    ],
+)
+def test_modified_custom_gates_with_standard_names(name, modifiers):
+    inner = QuantumCircuit(1, name=name, global_phase=0.4)
+    inner.ry(0.7, 0)
+    outer = QuantumCircuit(1, name=name).compose(inner.to_gate())
+    gate = AnnotatedOperation(outer.to_gate(), modifiers)
+    reference = sandwiched(library.UnitaryGate(Operator(gate)))
+    assert_exact(sandwiched(gate), reference, methods=["statevector"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *["nested gates", "open CRY", "QFT", "diagonal", "Hamiltonian gate", "matrix only"],
+        *["unitary on 1", "unitary on 2", "permutation", "state preparation", "Pauli product"],
+        *["annotated root", "projector evolution", "exact evolution"],
+    ],
+)
+def test_other_operations_inverted_under_a_control(name):
+    gate = AnnotatedOperation(OPERATIONS[name](), [InverseModifier(), ControlModifier(1)])
+    assert_exact(sandwiched(gate), methods=["statevector"])
+
+
+@pytest.mark.parametrize(
+    ("special", "plain"),
+    [(MidCircuitMeasure(), Measure()), (MidCircuitReset(), Reset())],
+)
+def test_the_runtimes_mid_circuit_instructions(special, plain):
+    def workload(instruction):
+        circuit = QuantumCircuit(2, 1)
+        circuit.cx(0, 1)
+        circuit.append(instruction, [0], [0] * instruction.num_clbits)
+        return sandwiched(circuit)
+
+    assert value(workload(special)).data.evs == pytest.approx(mixed_value(*workload(plain)))
 
 
 def test_clifford_objects():

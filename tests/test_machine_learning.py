@@ -8,10 +8,15 @@ from qiskit.primitives import StatevectorEstimator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_machine_learning.algorithms import VQR, NeuralNetworkClassifier, NeuralNetworkRegressor
+from qiskit_machine_learning.circuit.library import raw_feature_vector
 from qiskit_machine_learning.neural_networks import EstimatorQNN
 from qiskit_machine_learning.optimizers import L_BFGS_B
 
+from benchmarks.families import exact_value
+from benchmarks.workloads import Workload
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
+
+from .support import assert_exact, random_observable, value
 
 FEATURES, ANSATZ = zz_feature_map(2, reps=1), real_amplitudes(2, reps=1)
 CIRCUIT = FEATURES.compose(ANSATZ)
@@ -88,6 +93,32 @@ def test_vqr(transpile):
     manager = generate_preset_pass_manager(1, GenericBackendV2(2, seed=1), seed_transpiler=1)
     ours = fit(SPPSEstimator(), pass_manager=manager if transpile else None)
     np.testing.assert_allclose(ours, fit(Noiseless()), atol=1e-6)
+
+
+@pytest.mark.parametrize(("size", "bound"), [(2, 0), (8, 0), (8, 3)])
+def test_raw_feature_vector(size, bound):
+    circuit = raw_feature_vector(size)
+    circuit = circuit.assign_parameters(dict.fromkeys(circuit.parameters[:bound], -0.4))
+    circuit.compose(real_amplitudes(circuit.num_qubits, reps=1), inplace=True)
+    point = np.random.default_rng(size).normal(size=circuit.num_parameters)
+    assert_exact(Workload(circuit, random_observable(circuit.num_qubits), point))
+
+
+def test_raw_features_that_are_zero():
+    circuit = raw_feature_vector(4).compose(ANSATZ)
+    workload = Workload(circuit, random_observable(2), np.array([0, 0, 0, -2, *WEIGHTS]))
+    assert value(workload).data.evs == pytest.approx(exact_value(workload))
+    with pytest.raises(ValueError, match=r"raw_feature_vector.*no finite real derivative"):
+        SPPSEstimatorGradient().run(*zip(workload))
+    with pytest.raises(ValueError, match=r"raw_feature_vector.*not a finite real number"):
+        value(workload._replace(point=np.zeros(8)))
+    groups = {"input_params": circuit.parameters[:4], "weight_params": ANSATZ.parameters}
+    ours = EstimatorQNN(circuit=circuit, gradient=SPPSEstimatorGradient(), **groups)
+    theirs = EstimatorQNN(circuit=circuit, estimator=Noiseless(), **groups)
+    steps = [WEIGHTS + step * axis for axis in np.eye(4) for step in (1e-6, -1e-6)]
+    values = np.array([theirs.forward(np.eye(4), weights)[:, 0] for weights in steps])
+    slopes = ours.backward(np.eye(4), WEIGHTS)[1][:, 0]
+    np.testing.assert_allclose(slopes.T, (values[::2] - values[1::2]) / 2e-6, atol=1e-7)
 
 
 def test_torch_connector():

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
@@ -10,7 +11,18 @@ from scipy.sparse import csr_array
 
 from .._algebra.chain import Jacobian
 from .._algebra.jit import Array
-from .formulas import Formula, arguments_of, shape_of
+from .amplitudes import Encoding, EncodingAngle
+from .formulas import Formula, arguments_of, check_size, is_analytic, shape_of
+
+
+class _Family(NamedTuple):
+    """Inputs that one function works out together."""
+
+    function: Formula | Encoding
+    columns: Array
+    """Those of its parameters, by argument and input; or by argument, if all inputs share them."""
+    first: int
+    size: int
 
 
 class Expressions:
@@ -19,36 +31,58 @@ class Expressions:
     The inputs are the parameters, then the values of the expressions that are not affine.
     """
 
-    def __init__(
-        self, expressions: Sequence[ParameterExpression], columns: dict[Parameter, int]
-    ) -> None:
+    def __init__(self, expressions: Sequence[Any], columns: dict[Parameter, int]) -> None:
         self.constants = np.zeros(len(expressions))
-        self.formulas: list[tuple[Formula, Array]] = []
-        """Each with its parameters' columns, by argument and expression."""
-        self.nonlinear: list[ParameterExpression] = []
-        entries: list[tuple[int, int, float]] = []
-        shapes = defaultdict(list)
+        self.families: list[_Family] = []
+        self.nonlinear: list[Any] = []
+        numbers, inputs, slopes = list[int](), list[int](), list[float]()
+        groups: dict[Any, list[int]] = defaultdict(list)
         for number, expression in enumerate(expressions):
-            if unknown := [p.name for p in expression.parameters if p not in columns]:
-                raise ValueError(
-                    f"A gate's definition uses {unknown}, which the gate does not list among its "
-                    "parameters. Build the gate with QuantumCircuit.to_gate, or list them."
-                )
-            if (affine := _affine_parts(expression)) is None:
-                shapes[shape_of(expression), len(expression.parameters)].append(number)
-                continue
-            self.constants[number], slopes = affine
-            entries += [(number, columns[name], slope) for name, slope in slopes.items()]
-        for (shape, _), numbers in shapes.items():
-            members = [expressions[number] for number in numbers]
-            first = len(columns) + len(self.nonlinear)
-            entries += [(number, first + n, 1.0) for n, number in enumerate(numbers)]
-            arguments = [[columns[name] for name in arguments_of(member)] for member in members]
-            self.formulas.append((Formula(shape, members), np.array(arguments).T))
+            if isinstance(expression, Parameter) and (column := columns.get(expression, -1)) >= 0:
+                numbers.append(number)
+                inputs.append(column)
+                slopes.append(1.0)
+            elif isinstance(expression, EncodingAngle):
+                groups[expression.encoding].append(number)
+            else:
+                names = list(expression.parameters)
+                own_columns = _columns_of(names, columns)
+                if (affine := _affine_parts(expression, names)) is None:
+                    groups[shape_of(expression), len(names)].append(number)
+                    continue
+                self.constants[number] = affine[0]
+                numbers += [number] * len(names)
+                inputs += own_columns
+                slopes += affine[1:]
+        for key, group in groups.items():
+            first, members = len(columns) + len(self.nonlinear), [expressions[n] for n in group]
+            numbers += group
+            inputs += range(first, first + len(group))
+            slopes += [1.0] * len(group)
+            function, arguments = (
+                (key, [key.parameters])
+                if isinstance(key, Encoding)
+                else (Formula(key[0], members), map(arguments_of, members))
+            )
+            table = np.array([_columns_of(names, columns) for names in arguments]).T
+            self.families.append(_Family(function, table, first, len(group)))
             self.nonlinear += members
-        rows, inputs, values = np.array(entries).reshape(-1, 3).T
         size = (len(expressions), len(columns) + len(self.nonlinear))
-        self.matrix = csr_array((values, (rows.astype(int), inputs.astype(int))), shape=size)
+        self.matrix = csr_array((np.array(slopes), np.array([numbers, inputs], np.int64)), size)
+
+
+class _Chain(NamedTuple):
+    """The chain rule for some parameters, by *links* from an input to a parameter in it."""
+
+    key: bytes
+    jacobian: Jacobian
+    """With each link's derivative taken as 1, as it is where the input is the parameter."""
+    links: Array
+    """That of each entry."""
+    inputs: Array
+    """That of each link."""
+    families: list[tuple[_Family, Array]]
+    """Those with links, and which pairs of argument and input these are. They come first."""
 
 
 class AngleMap:
@@ -57,72 +91,94 @@ class AngleMap:
     def __init__(
         self, expressions: Expressions, offsets: Array, scales: Array, sources: Array
     ) -> None:
-        self._expressions, self._offsets = expressions, offsets
-        free = np.flatnonzero(sources >= 0)
+        self._families, self._nonlinear = expressions.families, expressions.nonlinear
+        self._offsets, is_free = offsets, sources >= 0
+        picks = scales[is_free], sources[is_free], np.append(0, np.cumsum(is_free))
         size = (len(offsets), expressions.matrix.shape[0])
-        self._matrix = csr_array((scales[free], (free, sources[free])), size) @ expressions.matrix
-        # The chain rule has one entry for each input of an angle, and each parameter of that input.
-        parameters = np.arange(self._matrix.shape[1] - len(expressions.nonlinear))
-        inputs, columns, first = [parameters], [parameters], len(parameters)
-        for _, arguments in expressions.formulas:
-            inputs.append(np.tile(first + np.arange(arguments.shape[1]), len(arguments)))
-            columns.append(arguments.ravel())
-            first += arguments.shape[1]
-        self._inputs, self._columns = np.concatenate(inputs), np.concatenate(columns)
-        links = np.arange(len(self._inputs))
-        spread = csr_array((np.ones(len(links)), (self._inputs, links)), (first, len(links)))
-        self._chain = (self._matrix @ spread).tocoo()
+        self._matrix = csr_array(picks, size) @ expressions.matrix
+        self._chain: _Chain | None = None
+        """The last one used, as an optimiser asks for the same parameters each time."""
 
     def angles(self, values: Array) -> Array:
         """The angles, for each row of parameter values."""
-        parts = [values] + [formula[0] for formula in self._evaluate(values, False)]
-        inputs = np.hstack(parts)
-        self._check_finite(inputs, np.arange(inputs.shape[1]), "is not a finite real number")
-        angles = self._offsets + (self._matrix @ inputs.T).T
+        if self._families:
+            parts = [_evaluate(family, values, False)[0] for family in self._families]
+            values = np.hstack([values, *parts])
+            self._check_finite(values, np.arange(values.shape[1]), "is not a finite real number")
+        angles = self._offsets + (self._matrix @ values.T).T
         if not np.isfinite(angles).all():
             raise ValueError("An angle overflows at these parameter values. Use smaller ones.")
         return angles
 
     def jacobian(self, values: Array, wanted: Array) -> Jacobian:
-        """The derivatives of the angles by the distinct parameters in the columns `wanted`."""
-        position = np.full(values.shape[1], -1)
-        position[wanted] = np.arange(len(wanted))
-        outputs = position[self._columns[self._chain.col]]
-        entries = np.flatnonzero(outputs >= 0)
-        links = self._chain.col[entries]
-        parts = [np.ones(values.shape)] + [
-            np.hstack(list(formula[1])) for formula in self._evaluate(values, True)
-        ]
-        partials = np.hstack(parts)[:, links]
-        self._check_finite(partials, self._inputs[links], "has no finite real derivative")
-        rotations = self._chain.row[entries].astype(np.int64)
-        slopes = partials * self._chain.data[entries]
-        return Jacobian(rotations, outputs[entries], slopes, len(wanted))
+        """The derivatives of the angles by the distinct parameters in the columns `wanted`.
 
-    def _evaluate(self, values: Array, differentiate: bool) -> Iterable[tuple[Array, Array]]:
-        for formula, columns in self._expressions.formulas:
-            yield formula.evaluate(values[:, columns].transpose(1, 0, 2), differentiate)
+        If they are constants, one row serves all the rows, and later calls share it.
+        """
+        chain, wanted = self._chain, np.asarray(wanted, np.int64)
+        if chain is None or chain.key != wanted.tobytes():
+            chain = self._chain = self._link(wanted)
+        if not chain.families:
+            return chain.jacobian._replace(values=np.tile(chain.jacobian.values, (len(values), 1)))
+        parts = [
+            _evaluate(family, values, True)[1].transpose(1, 0, 2)[:, linked]
+            for family, linked in chain.families
+        ]
+        partials = np.hstack([*parts, np.ones((len(values), len(wanted)))])[:, chain.links]
+        self._check_finite(partials, chain.inputs[chain.links], "has no finite real derivative")
+        return chain.jacobian._replace(values=partials * chain.jacobian.values)
+
+    def _link(self, wanted: Array) -> _Chain:
+        position = np.full(self._matrix.shape[1] - len(self._nonlinear), -1)
+        position[wanted] = np.arange(len(wanted))
+        parts, families = [], []
+        for family in self._families:
+            places = np.broadcast_to(position[family.columns], (len(family.columns), family.size))
+            if (linked := places >= 0).any():
+                families.append((family, linked))
+                parts.append((family.first + np.nonzero(linked)[1], places[linked]))
+        parts.append((wanted, np.arange(len(wanted))))
+        inputs, outputs = map(np.concatenate, zip(*parts, strict=True))
+        size = (self._matrix.shape[1], len(inputs))
+        spread = csr_array((np.ones(len(inputs)), (inputs, np.arange(len(inputs)))), size)
+        entries = (self._matrix @ spread).tocoo()
+        rotations = entries.row.astype(np.int64)
+        jacobian = Jacobian(rotations, outputs[entries.col], entries.data[None], len(wanted))
+        return _Chain(wanted.tobytes(), jacobian, entries.col, inputs, families)
 
     def _check_finite(self, table: Array, inputs: Array, fault: str) -> None:
         if not np.isfinite(table).all():
             row, column = np.argwhere(~np.isfinite(table))[0]
-            culprit = self._expressions.nonlinear[inputs[column] - self._matrix.shape[1]]
+            culprit = self._nonlinear[inputs[column] - self._matrix.shape[1]]
             raise ValueError(
                 f"The angle '{culprit}' {fault} at row {row} of the parameter values. "
                 "Keep its parameters inside its domain, or change the expression."
             )
 
 
-def _affine_parts(expression: ParameterExpression) -> tuple[float, dict[Parameter, float]] | None:
-    """The constant and the slopes, if the expression is affine with finite real coefficients."""
-    if isinstance(expression, Parameter):
-        return 0.0, {expression: 1.0}
-    names = list(expression.parameters)
+def _evaluate(family: _Family, values: Array, differentiate: bool) -> tuple[Array, Array]:
+    return family.function.evaluate(values[:, family.columns].transpose(1, 0, 2), differentiate)
+
+
+def _columns_of(parameters: Iterable[Parameter], columns: dict[Parameter, int]) -> list[int]:
+    try:
+        return [columns[parameter] for parameter in parameters]
+    except KeyError as error:
+        raise ValueError(
+            f"A gate's definition uses '{error.args[0]}', which the gate does not list among its "
+            "parameters. Build the gate with QuantumCircuit.to_gate, or list it."
+        ) from None
+
+
+def _affine_parts(expression: ParameterExpression, names: list[Parameter]) -> list[float] | None:
+    """The constant and then the slopes, if the expression is affine with finite real ones."""
+    if not is_analytic(check_size(expression, names)):
+        return None
     try:
         slopes = [complex(expression.gradient(name)) for name in names]
-        constant = complex(expression.bind_all(dict.fromkeys(names, 0.0)))
+        parts = [complex(expression.bind_all(dict.fromkeys(names, 0.0))), *slopes]
     except (ArithmeticError, RuntimeError, TypeError):
         return None
-    if any(part.imag or not math.isfinite(part.real) for part in (constant, *slopes)):
+    if any(part.imag or not math.isfinite(part.real) for part in parts):
         return None
-    return constant.real, {name: slope.real for name, slope in zip(names, slopes, strict=True)}
+    return [part.real for part in parts]

@@ -1,6 +1,5 @@
 """A circuit of simpler instructions for any operation that can be simulated."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -141,10 +140,12 @@ def _two_qubit_unitary(matrix: np.ndarray) -> QuantumCircuit:
 
 def _resolve_modifiers(operation: AnnotatedOperation) -> QuantumCircuit:
     """One level of the operation. Qiskit's synthesis would take a custom gate by its name."""
-    base, power, states = _gather_modifiers(operation)
+    base, power, states = gather_modifiers(operation)
     circuit = QuantumCircuit(operation.num_qubits)
-    if not math.isfinite(power):
-        raise UnsupportedError(f"it has the power {power}. Give it a finite one")
+    if not abs(power) <= MAX_GATES:
+        raise UnsupportedError(
+            f"it has the power {power}, and the limit is {MAX_GATES:,} gates. Use a smaller one"
+        )
     if not power.is_integer():
         powers = [each for each in operation.modifiers if not isinstance(each, ControlModifier)]
         base, power = _as_unitary(AnnotatedOperation(base, powers)), 1.0
@@ -174,7 +175,7 @@ def _resolve_modifiers(operation: AnnotatedOperation) -> QuantumCircuit:
     return circuit
 
 
-def _gather_modifiers(operation: AnnotatedOperation) -> tuple[Operation, float, list[int]]:
+def gather_modifiers(operation: AnnotatedOperation) -> tuple[Operation, float, list[int]]:
     """The base, its power, and the state of each control, in the order of their qubits."""
     power, states = 1.0, list[int]()
     for modifier in operation.modifiers:

@@ -5,6 +5,8 @@ NumPy can evaluate a whole batch, and all expressions of one shape, at once.
 """
 
 import ast
+import itertools
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
 
 from .._algebra.jit import Array
+from .._model.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_OPERATIONS, check_limit
 
 _Dual = tuple[Any, Any]
 """A value and its gradient, whose first axis runs over the arguments."""
@@ -31,6 +34,25 @@ _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
+def check_size(expression: ParameterExpression, parameters: list[Parameter]) -> str:
+    """Refuse an expression that Qiskit would take minutes to differentiate, or return its text."""
+    what, remedy = "operations in one angle", "Work it out beforehand, and pass it as a parameter."
+    check_limit(len(parameters) - 1, MAX_EXPRESSION_OPERATIONS, what, remedy)
+    if len(text := str(expression)) > MAX_EXPRESSION_DEPTH:
+        names = sorted((parameter.name for parameter in parameters), key=len, reverse=True)
+        bare = re.sub("|".join(map(re.escape, names)), "_", text)
+        operations = len(re.findall(r"\*\*|[-+*/]|\w\(", bare))
+        check_limit(operations, MAX_EXPRESSION_OPERATIONS, what, remedy)
+        depths = itertools.accumulate((letter == "(") - (letter == ")") for letter in bare)
+        check_limit(max(depths), MAX_EXPRESSION_DEPTH, "nested brackets in one angle", remedy)
+    return text
+
+
+def is_analytic(text: str) -> bool:
+    """Qiskit's derivatives of the other functions hold only while their arguments are real."""
+    return "abs(" not in text and "conj(" not in text
+
+
 def arguments_of(expression: ParameterExpression) -> list[Parameter]:
     return sorted(expression.parameters, key=lambda parameter: parameter.name)
 
@@ -46,6 +68,7 @@ class Formula:
 
     def __init__(self, shape: str, expressions: Sequence[ParameterExpression]) -> None:
         self._expressions = expressions
+        self._is_analytic = is_analytic(shape)
         self._tree = self._read(shape)
 
     def evaluate(self, arguments: Array, differentiate: bool) -> tuple[Array, Array]:
@@ -57,8 +80,21 @@ class Formula:
         slopes = np.zeros(arguments.shape)
         if differentiate:
             for n in range(len(arguments)):
-                slopes[n] = self._bind_rows(arguments, by=n)
+                slopes[n] = self._differentiate(arguments, n)
         return self._bind_rows(arguments), slopes
+
+    def _differentiate(self, arguments: Array, by: int) -> Array:
+        """Qiskit's own derivatives, and NaN for any in doubt that its values do not bear out."""
+        slopes = self._bind_rows(arguments, by)
+        if self._is_analytic:
+            return slopes
+        steps = np.zeros(arguments.shape)
+        steps[by] = 1e-6 * np.maximum(np.abs(arguments[by]), 1e-3)
+        above, below = self._bind_rows(arguments + steps), self._bind_rows(arguments - steps)
+        with np.errstate(all="ignore"):
+            change = 2 * steps[by] * slopes
+            allowed = 1e-6 * np.abs(change) + 1e-14 * np.abs(above)
+            return np.where(np.abs(above - below - change) <= allowed, slopes, np.nan)
 
     def _read(self, shape: str) -> ast.expr | None:
         """The parsed text, unless it disagrees with Qiskit, which omits some brackets."""
@@ -111,15 +147,24 @@ def _dual(node: ast.expr, arguments: Array) -> _Dual:
         case ast.Constant(value=int() | float() as number):
             return np.float64(number), 0.0
         case ast.Name(id=name) if name[1:].isdigit():
-            return arguments[int(name[1:])], np.eye(len(arguments))[int(name[1:]), :, None, None]
+            unit = np.eye(len(arguments), 1, -int(name[1:]))
+            return arguments[int(name[1:])], unit[:, :, None]
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             value, slope = _dual(operand, arguments)
             return -value, -slope
         case ast.Call(func=ast.Name(id=name), args=[operand]) if name in _FUNCTIONS:
             (value, slope), (function, derivative) = _dual(operand, arguments), _FUNCTIONS[name]
             return function(value), _scale(slope, derivative(value))
-        case ast.BinOp(left=left, op=operator, right=right):
-            return _combine(operator, _dual(left, arguments), _dual(right, arguments))
+        case ast.BinOp():
+            # A long sum or product leans to the left, deeper than Python lets calls nest.
+            chain = []
+            while isinstance(node, ast.BinOp):
+                chain.append(node)
+                node = node.left
+            result = _dual(node, arguments)
+            for link in reversed(chain):
+                result = _combine(link.op, result, _dual(link.right, arguments))
+            return result
     raise SyntaxError(ast.dump(node))
 
 

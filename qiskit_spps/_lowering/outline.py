@@ -6,15 +6,17 @@ from functools import cache
 from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import AnnotatedOperation, BoxOp, ForLoopOp, Gate, Instruction, Operation
+from qiskit.circuit import AnnotatedOperation, BoxOp, ForLoopOp, Operation
 from qiskit.circuit.library import PermutationGate
 
 from .._model.limits import MAX_GATES, MAX_NESTING, check_limit
 from .channels import STANDARD_GATES, aer_error, is_channel
-from .definitions import count_indices, definition_of
+from .definitions import count_indices, definition_of, gather_modifiers
 from .errors import UnsupportedError
 from .evolutions import count_steps, is_product
 from .gates import ROTATIONS
+
+_STANDARD_CLASSES = {gate.base_class for gate in STANDARD_GATES.values()}
 
 Visit: TypeAlias = Iterator[Any]
 """A generator that yields each visit which it would otherwise call, and then wait for."""
@@ -49,20 +51,28 @@ class Outline:
 
     def _count(self, circuit: QuantumCircuit) -> Visit:
         self._seen += len(circuit.data)
-        _check(self._seen)
+        check_gates(self._seen)
         size: float = len(circuit.data)
         size += sum(count * _standard_size(name) for name, count in circuit.count_ops().items())
-        _check(size)
+        check_gates(size)
         for index, item in enumerate(circuit.data):
             if item.is_standard_gate():
                 continue
             # Unrolling meets the same fault, and can say where it is.
             with contextlib.suppress(UnsupportedError):
                 size += yield from self._count_inside(item.operation, (id(circuit), index))
-            _check(size)
+            check_gates(size)
         self._sizes[id(circuit)] = circuit, size
 
-    def _count_inside(self, operation: Operation, key: tuple[int, int]) -> Any:
+    def _count_inside(self, operation: Operation, key: tuple[int, int] | None) -> Any:
+        if isinstance(operation, AnnotatedOperation):
+            # Modifiers make new circuits for each use of a gate, which would hide the sharing. So
+            # only the base is counted, and unrolling counts what controls add to it.
+            turns = 1.0
+            while isinstance(operation, AnnotatedOperation):
+                operation, power, _ = gather_modifiers(operation)
+                turns *= abs(power) if power.is_integer() else 0.0
+            return turns and turns * max(1, (yield from self._count_inside(operation, None)))
         if is_channel(operation):
             return getattr(aer_error(operation), "size", 1) - 1
         if isinstance(operation, PermutationGate):
@@ -74,14 +84,12 @@ class Outline:
         if isinstance(operation, ForLoopOp):
             turns = min(count_indices(operation.params[0]), 10**100)
             return turns and turns * max(1, (yield from self._size(operation.params[2])))
-        base = operation
-        while isinstance(base, AnnotatedOperation):
-            base = base.base_op
-        if base is not operation and type(base) in (Gate, Instruction):
-            # Modifiers make a new circuit for each use of a gate, which would hide the sharing.
-            yield from self._size(definition_of(base))
-        self._definitions[key] = definition_of(operation)
-        return (yield from self._size(self._definitions[key]))
+        if key is None and getattr(operation, "base_class", None) in _STANDARD_CLASSES:
+            return _standard_size(operation.name)
+        definition = definition_of(operation)
+        if key is not None:
+            self._definitions[key] = definition
+        return (yield from self._size(definition))
 
     def _size(self, circuit: QuantumCircuit) -> Any:
         if id(circuit) not in self._sizes:
@@ -89,7 +97,7 @@ class Outline:
         return self._sizes[id(circuit)][1]
 
 
-def _check(size: float) -> None:
+def check_gates(size: float) -> None:
     check_limit(size, MAX_GATES, "gates", "Use a shorter circuit, or fewer repetitions.")
 
 

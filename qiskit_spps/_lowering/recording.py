@@ -11,6 +11,7 @@ from .._algebra.jit import Array
 from .._model.limits import MAX_PAULI_BITS, MAX_QUBITS, check_limit
 from .._model.operations import MIXTURE, TRANSFER
 from . import transfer
+from .amplitudes import EncodingAngle
 from .channels import Mixture, Transfer
 from .errors import UnsupportedError
 from .gates import DEPHASING, FIXED, Shape, channel_shape
@@ -53,8 +54,8 @@ class Recording:
         """Append a gate. Each angle is a number or an expression."""
         if self.measured:
             self.use(qubits)
-        numbers = [self._read_angle(angle) for angle in angles] if angles else angles
-        self._append(shape, [self.wires[qubit] for qubit in qubits], numbers)
+        wires = [*map(self.wires.__getitem__, qubits)]
+        self._append(shape, wires, [*map(self._read_angle, angles)] if angles else angles)
 
     def channel(self, part: Transfer | Mixture, qubits: Sequence[int]) -> None:
         """Append part of a channel, whose qubits the caller has passed to `use`."""
@@ -130,7 +131,7 @@ class Recording:
 
     def _read_angle(self, angle: Any) -> float | None:
         if type(angle) is not float:
-            if isinstance(angle, Parameter) or (
+            if isinstance(angle, (Parameter, EncodingAngle)) or (
                 isinstance(angle, ParameterExpression) and angle.parameters
             ):
                 self.expressions.append(angle)

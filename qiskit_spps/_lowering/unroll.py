@@ -1,6 +1,6 @@
 """Write every instruction of a circuit as Pauli rotations and channels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -18,13 +18,14 @@ from qiskit.circuit import (
 from qiskit.circuit.library import Initialize, PermutationGate
 
 from . import channels
+from .amplitudes import Encoding, is_encoding
 from .channels import Channel
 from .definitions import count_indices, definition_of
 from .errors import UnsupportedError
 from .evolutions import is_product, terms_of
 from .gates import ROTATIONS, term_shape
 from .noise import Noise
-from .outline import Outline, Visit, descend
+from .outline import Outline, Visit, check_gates, descend
 from .recording import Recording
 
 _RUN_WHOLE = ("unitary", "pauli", "diagonal", "multiplexer", "initialize", "mc")
@@ -62,6 +63,7 @@ class _Unroller:
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._outline = Outline(circuit)
+        self._seen = 0
         self._channels: dict[int, tuple[Any, Channel]] = {}
         self.recording = Recording(circuit.num_qubits)
         self.is_touched = self.asks_for_noise = False
@@ -71,9 +73,11 @@ class _Unroller:
     def circuit(
         self, circuit: QuantumCircuit, qubits: Sequence[int], place: str, noise: Noise | None
     ) -> Visit:
-        positions, gate = dict(zip(circuit.qubits, qubits, strict=True)), self.recording.gate
+        self._seen += len(circuit.data)
+        check_gates(self._seen)
+        position = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
         for index, item in enumerate(circuit.data):
-            name, targets = item.name, [positions[qubit] for qubit in item.qubits]
+            name, targets = item.name, [*map(position, item.qubits)]
             try:
                 if not item.is_standard_gate():
                     inside = f"'{name}' in {place}"
@@ -82,11 +86,12 @@ class _Unroller:
                     )
                     continue
                 if (shape := ROTATIONS.get(name)) is not None:
-                    gate(shape, targets, item.params if shape.num_angles else ())
+                    self.recording.gate(shape, targets, item.params if shape.num_angles else ())
                 else:
-                    yield self.circuit(
-                        item.operation.definition, targets, f"'{name}' in {place}", None
-                    )
+                    # The object that the circuit keeps may have been edited, which no snapshot
+                    # sees.
+                    fresh = item.operation.base_class(*item.params)
+                    yield self.circuit(fresh.definition, targets, f"'{name}' in {place}", None)
                 if noise is not None:
                     self._error(noise, item.label or name, targets)
             except UnsupportedError as error:
@@ -135,10 +140,17 @@ class _Unroller:
         if isinstance(gate, PermutationGate):
             self.recording.permute(qubits, gate.pattern)
         elif is_product(gate):
-            for label, places, angle in terms_of(gate):
-                self.recording.gate(term_shape(label), [qubits[n] for n in places], [angle])
+            self._terms(terms_of(gate), qubits)
+        elif is_encoding(gate):
+            for qubit in qubits:
+                self.recording.reset(qubit)
+            self._terms(Encoding(gate.params).terms(), qubits)
         else:
             yield self.circuit(self._outline.definition(gate, *location), qubits, place, None)
+
+    def _terms(self, terms: Iterable[tuple[str, Sequence[int], Any]], qubits: list[int]) -> None:
+        for label, places, angle in terms:
+            self.recording.gate(term_shape(label), [qubits[place] for place in places], [angle])
 
     def _loop(self, loop: ForLoopOp, qubits: list[int], place: str, noise: Noise | None) -> Visit:
         indices, variable, body = loop.params

@@ -8,6 +8,11 @@ MAX_NESTING = 1_000
 """Levels of definitions, boxes and loops inside one another."""
 MAX_GATE_NUMBERS = 4**7
 """Entries of the matrix or vector from which one gate is synthesised."""
+MAX_FREE_AMPLITUDES = 1_024
+"""In an amplitude encoding that has parameters. Each of its angles depends on all of them."""
+MAX_EXPRESSION_OPERATIONS = 1_000
+MAX_EXPRESSION_DEPTH = 150
+"""Brackets inside one another, in the text of one angle."""
 MAX_CHANNEL_QUBITS = 3
 """For a channel that is not a mixture of Paulis."""
 MAX_TERMS = 2**20
