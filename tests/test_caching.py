@@ -9,7 +9,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter, Qubit
 from qiskit.circuit.library import HGate, PauliEvolutionGate, RXGate, UnitaryGate
-from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, random_clifford
 from qiskit.synthesis import LieTrotter, QDrift
 
 from benchmarks.families import exact_gradient, exact_value
@@ -132,6 +132,39 @@ def test_expressions_that_qiskit_calls_equal(wrap):
             yield Workload(circuit, SparsePauliOp("Z"), [3e14])
 
     assert_follows(circuits())
+
+
+def test_each_instruction_is_told_from_every_other():
+    def looped(circuit, turns=2, angle=0.1):
+        with circuit.for_loop(range(turns)), circuit.box():
+            circuit.rx(angle, 0)
+
+    def named_h(circuit, qubit=0):
+        gate = Gate("h", 1, [])
+        gate.definition = QuantumCircuit(1)
+        circuit.append(gate, [qubit])
+
+    def build(edit, is_first):
+        circuit = QuantumCircuit(2, 1)
+        for step in [edit, lambda c: c.h(0)][:: 1 if is_first else -1]:
+            step(circuit)
+        circuit.cx(0, 1)
+        return circuit
+
+    edits = [
+        *[looped, lambda c: looped(c, turns=3), lambda c: looped(c, angle=0.2)],
+        *[named_h, lambda c: named_h(c, 1), lambda c: c.x(0), lambda c: c.measure(0, 0)],
+        *[lambda c: c.reset(0), lambda c: c.barrier(0), lambda c: c.unitary(np.eye(2), 0)],
+        lambda c: c.append(HGate().power(3, annotated=True), [0]),
+        lambda c: c.append(HGate().power(2, annotated=True), [0]),
+        lambda c: c.append(random_clifford(2, seed=1), [0, 1]),
+        lambda c: c.cx(0, 1, ctrl_state=0),
+        lambda c: c.initialize("+", 0),
+    ]
+    cases = [(edit, is_first) for edit in edits for is_first in (True, False)]
+    snapshots, circuits = [Snapshot(build(*case)) for case in cases], [build(*c) for c in cases]
+    matches = [[snapshot.matches(circuit) for circuit in circuits] for snapshot in snapshots]
+    np.testing.assert_array_equal(matches, np.eye(len(cases), dtype=bool))
 
 
 def test_a_scheduled_circuit_is_recognised():

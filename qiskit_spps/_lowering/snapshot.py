@@ -51,39 +51,35 @@ class Snapshot:
         items = list(circuit.data)
         self._outline = _outline(circuit)
         self._labels = list(map(_label, items)) if labels else None
-        self._graph = None
-        # Qiskit compares other gates slowly, within a tolerance, or not by all their parts.
-        if all(map(_is_plain, itertools.filterfalse(CircuitInstruction.is_standard_gate, items))):
-            self._waits = [index for index, item in enumerate(items) if item.name == "delay"]
-            self._graph, self._delays = self._split(circuit)
-            self._texts = _delicate_texts(items)
-        else:
-            self._contents = list(_Reader().read(circuit))
+        self._texts = _delicate_texts(items)
+        # Qiskit compares standard gates quickly. Others it compares slowly, within a tolerance or
+        # not by all their parts, and it finds no two delays equal. So those are read here.
+        others = itertools.filterfalse(CircuitInstruction.is_standard_gate, items)
+        names = {item.name for item in others if not _is_plain(item.operation)}
+        self._names = sorted(names)
+        self._places = [place for place, item in enumerate(items) if item.name in names]
+        self._graph = self._graph_of(circuit)
+        self._contents = list(_Reader().read([items[place] for place in self._places]))
 
     def matches(self, circuit: QuantumCircuit) -> bool:
-        if _outline(circuit) != self._outline:
-            return False
-        if self._graph is None:
-            # Reading stops at the first difference, so it costs no more than this snapshot did.
-            pairs = itertools.zip_longest(_Reader().read(circuit), self._contents, fillvalue=_END)
-            return all(new == old for new, old in pairs)
-        data, (graph, delays) = circuit.data, self._split(circuit)
-        return (
-            graph.structurally_equal(self._graph)
-            and delays == self._delays
-            and all(str(data[index].params[slot]) == text for index, slot, text in self._texts)
+        data = circuit.data
+        if not (
+            _outline(circuit) == self._outline
+            and self._graph_of(circuit).structurally_equal(self._graph)
+            and all(str(data[place].params[slot]) == text for place, slot, text in self._texts)
             and (self._labels is None or list(map(_label, data)) == self._labels)
-        )
+        ):
+            return False
+        # Reading stops at the first difference, so it costs no more than this snapshot did.
+        contents = _Reader().read([data[place] for place in self._places]) if self._places else []
+        pairs = itertools.zip_longest(contents, self._contents, fillvalue=_END)
+        return all(new == old for new, old in pairs)
 
-    def _split(self, circuit: QuantumCircuit) -> tuple[DAGCircuit, list[Any]]:
-        """The delays, and the graph without them: Qiskit finds no two of whole duration equal."""
-        graph, delays = circuit_to_dag(circuit, copy_operations=False), []
-        if self._waits:
-            graph.remove_all_ops_named("delay")
-            for item in map(circuit.data.__getitem__, self._waits):
-                delay = item.operation
-                delays.append(type(delay) is Delay and (item.qubits, delay.duration, delay.unit))
-        return graph, delays
+    def _graph_of(self, circuit: QuantumCircuit) -> DAGCircuit:
+        graph = circuit_to_dag(circuit, copy_operations=False)
+        for node in graph.named_nodes(*self._names) if self._names else ():
+            graph.remove_op_node(node)
+        return graph
 
 
 def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
@@ -92,9 +88,8 @@ def _outline(circuit: QuantumCircuit) -> tuple[Any, ...]:
     return len(circuit.data), circuit.num_parameters, list(circuit.qubits), phase_parameters
 
 
-def _is_plain(item: CircuitInstruction) -> bool:
-    operation = item.operation
-    return type(operation) in (Barrier, Delay) or isinstance(operation, Measure | Reset)
+def _is_plain(operation: Operation) -> bool:
+    return type(operation) is Barrier or isinstance(operation, Measure | Reset)
 
 
 def _delicate_texts(items: list[CircuitInstruction]) -> list[tuple[int, int, str]]:
@@ -106,14 +101,14 @@ def _delicate_texts(items: list[CircuitInstruction]) -> list[tuple[int, int, str
     return [
         (index, slot, text)
         for index, item in enumerate(items)
-        if item.is_parameterized()
+        if item.is_parameterized() and item.is_standard_gate()
         for slot, angle in enumerate(item.params)
         if type(angle) is ParameterExpression and "0.0" in (text := str(angle))
     ]
 
 
 class _Reader:
-    """Everything that unrolling reads from a circuit, as a stream of comparable copies.
+    """Everything that unrolling reads from instructions, as a stream of comparable copies.
 
     A circuit, operation or error that it meets is given a number, and read later, once. So neither
     the depth of nesting nor the reuse of a gate adds to the cost.
@@ -123,12 +118,12 @@ class _Reader:
         self._queue: list[Any] = []
         self._numbers: dict[int, int] = {}
 
-    def read(self, circuit: QuantumCircuit) -> Iterator[Any]:
-        yield from self._circuit(circuit)
+    def read(self, items: list[CircuitInstruction]) -> Iterator[Any]:
+        yield from self._items(items)
         for thing in self._queue:
             if isinstance(thing, QuantumCircuit):
-                yield self._copy(thing.global_phase)
-                yield from self._circuit(thing)
+                yield list(thing.qubits), len(thing.data), self._copy(thing.global_phase)
+                yield from self._items(list(thing.data))
             elif hasattr(thing, "to_quantumchannel"):
                 names = ("probabilities", "rates", "paulis", "generators", "circuits")
                 yield type(thing), self._copy([getattr(thing, name, None) for name in names])
@@ -136,13 +131,17 @@ class _Reader:
                 yield type(thing), thing.name, self._copy(getattr(thing, "params", []))
                 yield self._copy(self._parts(thing))
 
-    def _circuit(self, circuit: QuantumCircuit) -> Iterator[Any]:
-        items = list(circuit.data)
-        yield list(circuit.qubits), list(map(attrgetter("name", "qubits", "label"), items))
-        yield [
-            self._copy(item.params) if item.is_standard_gate() else self._refer(item.operation)
-            for item in items
-        ]
+    def _items(self, items: list[CircuitInstruction]) -> Iterator[Any]:
+        if items:
+            yield list(map(attrgetter("name", "qubits", "label"), items))
+            yield list(map(self._item, items))
+
+    def _item(self, item: CircuitInstruction) -> Any:
+        if item.is_standard_gate():
+            return self._copy(item.params)
+        if type(operation := item.operation) is Delay:
+            return operation.duration, operation.unit
+        return self._refer(operation)
 
     def _refer(self, thing: Any) -> int:
         if self._numbers.setdefault(id(thing), len(self._queue)) == len(self._queue):
