@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.primitives import ObservablesArray
 
 from ._algebra.frame import split_angles
-from ._entries import Group
+from ._entries import group_entries
 from ._estimator import SPPSEstimator, engine_of
 from ._execution.tasks import SECONDS_PER_WORK
+from ._lowering.cache import Lowering
+from ._model.dependencies import Dependencies
+from ._model.operations import ROTATION
+from ._model.requests import Request
 from ._model.settings import check_precision
+from ._pubs import Pub
+from ._warnings import advice
 
 
 @dataclass(frozen=True)
@@ -23,9 +30,11 @@ class Difficulty:
             that are not Clifford.
         active_rotations: Those that can reach the observable and are not Clifford at these values.
         log10_kappa: The decimal logarithm of :attr:`kappa`, which itself may overflow.
-        method: The method that would be used.
-        work: The projected work of one value or gradient, in the units of ``max_work``.
-        feasible: Whether that is within the estimator's ``max_work``.
+        method: The method that would meet the precision, if the limits allow.
+        work: The projected work of all the observables, in the units of ``max_work``.
+        feasible: Whether the precision can be met within the estimator's limits.
+        exact: Whether the result should be exact.
+        advice: If it is not feasible, the limits or the circuits that would be.
     """
 
     rotations: int
@@ -34,6 +43,8 @@ class Difficulty:
     method: str
     work: float
     feasible: bool
+    exact: bool = False
+    advice: str = ""
 
     @property
     def kappa(self) -> float:
@@ -51,9 +62,9 @@ class Difficulty:
         return (
             f"rotations: {self.rotations} after lowering, {self.active_rotations} active\n"
             f"kappa:     10^{self.log10_kappa:.1f}\n"
-            f"method:    {self.method}\n"
+            f"method:    {self.method}{', exact' if self.exact else ''}\n"
             f"cost:      {cost} ({verdict} max_work)"
-        )
+        ) + (f"\nadvice:    {self.advice}" if self.advice else "")
 
 
 def assess(
@@ -65,13 +76,13 @@ def assess(
     gradient: bool = False,
     estimator: SPPSEstimator | None = None,
 ) -> Difficulty:
-    """Say how hard one value or gradient is, from a few pilot rounds of sampling.
+    """Say how hard some values or gradients are, from their plan and a few pilot rounds.
 
-    The pilots use a small share of ``max_work``, and nothing of the estimator's random state.
+    Together these use a small share of ``max_work``, and nothing of the estimator's random state.
 
     Args:
         circuit: The circuit.
-        observable: One observable, in any form that a pub accepts.
+        observable: One observable or a list of them, in any form that a pub accepts.
         parameter_values: One point. The cost can change a great deal from point to point.
         precision: By default the estimator's.
         gradient: Whether to assess the gradient, and not the value.
@@ -87,21 +98,61 @@ def assess(
     engine = engine_of(estimator)
     if precision is None:
         precision = estimator.default_precision
-    lowering = engine.lowering()
-    program = lowering.program(circuit)
-    problem = lowering.problem(program, observable)
-    group = Group(
-        program, problem, None if gradient else [], check_precision("precision", precision)
+    requests = _requests(
+        engine.lowering(), circuit, observable, parameter_values, precision, gradient
     )
-    group.add(0, parameter_values)
-    request = group.request()
-    method, work = engine.project(request if request.outputs else request._replace(jacobian=None))
-    residuals = split_angles(request.angles[0])[1]
+    methods, needs = zip(*map(engine.project, requests), strict=True)
+    settings, hardest = engine.settings, max(needs, key=lambda need: need.max_work)
+    feasible = all(
+        need.max_work <= settings.max_work * request.problem.num_observables
+        and need.max_memory <= settings.max_memory
+        for need, request in zip(needs, requests, strict=True)
+    )
+    residuals, operations = split_angles(requests[0].angles[0])[1], requests[0].problem.operations
+    paulis = [p.paulis_of(np.arange(len(p.terms))) for p in (r.problem for r in requests)]
+    cone = Dependencies(operations, settings.task_memory).cone(np.concatenate(paulis))
+    reached = operations.sources[cone[operations.kinds[cone] == ROTATION]]
     return Difficulty(
         rotations=len(residuals),
-        active_rotations=int(np.count_nonzero(residuals[problem.cone.rotations])),
+        active_rotations=int(np.count_nonzero(residuals[reached])),
         log10_kappa=float(np.log10(1 + np.abs(np.sin(2 * residuals))).sum()),
-        method=method,
-        work=float(work),
-        feasible=bool(work <= engine.settings.max_work),
+        method="+".join(sorted(set(methods))),
+        work=float(sum(need.max_work for need in needs)),
+        feasible=feasible,
+        exact=feasible and all(need.is_exact for need in needs),
+        advice="" if feasible else advice(hardest),
     )
+
+
+def _requests(
+    lowering: Lowering,
+    circuit: QuantumCircuit,
+    observable: Any,
+    values: Any,
+    precision: float,
+    gradient: bool,
+) -> list[Request]:
+    precision = check_precision("precision", precision)
+    if gradient and lowering.program(circuit).parameters:
+        observables = (
+            ObservablesArray(observable, validate=False).sparse_observables_array().ravel()
+        )
+        circuits, points, wanted, precisions = (
+            [one] * len(observables) for one in (circuit, values, None, precision)
+        )
+        groups = group_entries(
+            lowering,
+            circuits,
+            observables=observables,
+            parameter_values=points,
+            parameters=wanted,
+            precision=precisions,
+        )
+        requests = [group.request() for group in groups]
+    else:
+        requests = Pub((circuit, observable, values), precision, lowering).requests
+        if any(len(request.angles) != 1 for request in requests):
+            raise ValueError("parameter_values must be one point, with a value for each parameter.")
+    if not requests:
+        raise ValueError("There is no observable to assess. Give at least one.")
+    return requests

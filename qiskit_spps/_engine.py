@@ -12,9 +12,9 @@ from ._differences import DifferenceWatch
 from ._dispatch.solver import Solver
 from ._dispatch.warm_starts import WarmStarts
 from ._job import Job
-from ._lowering.cache import Lowering, LoweringCache
+from ._lowering.cache import Lowering
 from ._lowering.noise import Noise
-from ._model.requests import Answer, Request
+from ._model.requests import Answer, Needs, Request
 from ._model.settings import Settings
 from ._warnings import precision_warning
 
@@ -43,13 +43,13 @@ class Engine:
             if settings.gives_same_bits_as(old):
                 self._solver.warm_starts = old_solver.warm_starts
             if settings.cache_memory != old.cache_memory:
-                self._lowering = LoweringCache(settings.cache_memory, self.noise)
+                self._lowering = Lowering(settings.cache_memory, self.noise)
 
     def set_noise(self, noise: Noise | None) -> None:
         """Change the noise. Circuits are lowered anew, so no plan or warm start applies to them."""
         self._notice_fork()
         with self._lock:
-            self.noise, self._lowering = noise, LoweringCache(self.settings.cache_memory, noise)
+            self.noise, self._lowering = noise, Lowering(self.settings.cache_memory, noise)
 
     def reseed(self, seed: int | None) -> None:
         """Go on as a new engine with this seed would."""
@@ -61,7 +61,7 @@ class Engine:
     def lowering(self) -> Lowering:
         """The means to lower the circuits and observables of one call."""
         self._notice_fork()
-        return Lowering(self._lowering)
+        return self._lowering
 
     def submit(
         self, requests: list[Request], assemble: Callable[[list[Answer]], _Result]
@@ -84,7 +84,7 @@ class Engine:
             lambda monitor: finish(solver.solve(order, monitor)), self.settings.progress
         )
 
-    def project(self, request: Request) -> tuple[str, float]:
+    def project(self, request: Request) -> tuple[str, Needs]:
         """The method and the work of a request of one row. Draws nothing from the random state."""
         solver = self._solver
         solver.check_size(request)
@@ -100,7 +100,7 @@ class Engine:
     def _start_afresh(self) -> None:
         self._process = os.getpid()
         self._lock = threading.Lock()
-        self._lowering = LoweringCache(self.settings.cache_memory, self.noise)
+        self._lowering = Lowering(self.settings.cache_memory, self.noise)
         self._solver = Solver(self.settings)
         self._watch = DifferenceWatch(self.settings.cache_memory // 8)
 

@@ -9,10 +9,11 @@ from qiskit.circuit import Parameter
 
 from ._algebra.jit import Array
 from ._lowering.cache import Lowering
+from ._lowering.observables import coerce
 from ._lowering.program import Program
 from ._lowering.values import coerce_values
 from ._model.problem import Problem
-from ._model.requests import Answer, Request
+from ._model.requests import Angles, Answer, Estimate, Request
 from ._model.settings import check_precision
 
 
@@ -28,15 +29,9 @@ class Group:
     ) -> None:
         self._program, self._problem, self._precision = program, problem, precision
         self._parameters = program.parameters if wanted is None else list(wanted)
-        self._columns = self._spread = np.arange(len(program.parameters))
+        self._columns, self._spread = np.arange(len(program.parameters)), None
         if wanted is not None:
-            columns = [program.columns.get(parameter, -1) for parameter in self._parameters]
-            if -1 in columns:
-                raise ValueError(
-                    f"Cannot differentiate by {self._parameters[columns.index(-1)]!r}, which is "
-                    "not in the circuit. Pass Parameter objects from circuit.parameters."
-                )
-            self._columns, self._spread = np.unique(np.array(columns, int), return_inverse=True)
+            self._columns, self._spread = _columns_of(self._parameters, program)
         self._rows: dict[int, Array] = {}
 
     def add(self, place: int, values: Any) -> None:
@@ -49,26 +44,41 @@ class Group:
         self._rows[place] = row
 
     def request(self) -> Request:
-        values, angle_map = np.array(list(self._rows.values())), self._program.angle_map
-        angles, jacobian = angle_map.angles(values), angle_map.jacobian(values, self._columns)
-        return Request(self._problem, angles, jacobian, self._precision)
+        points = np.array(list(self._rows.values()))
+        angles = Angles(self._program.angle_map, points, self._columns)
+        return Request(self._problem, angles, self._precision)
 
     def results(self, answer: Answer) -> dict[int, tuple[Array, dict[str, Any]]]:
         """The gradient and metadata of each entry, by its place in the call."""
-        return {
-            place: (
-                answer.means[row, self._spread],
-                {
-                    "parameters": list(self._parameters),
-                    "target_precision": self._precision,
-                    "rms_error": float(answer.errors[row]),
-                    "method": answer.methods[row],
-                    "converged": bool(answer.converged[row]),
-                    "work": float(answer.work[row]),
-                },
-            )
-            for row, place in enumerate(self._rows)
-        }
+        places, results = list(self._rows), {}
+        gradients = answer.means[:, 0] if self._spread is None else answer.means[:, 0, self._spread]
+        nothing = [(slice(0, len(places)), "statevector", Estimate.exact(gradients, 0.0))]
+        for rows, method, estimate in answer.batches or nothing:
+            for row in range(rows.start, rows.stop):
+                results[places[row]] = (
+                    gradients[row],
+                    {
+                        "parameters": list(self._parameters),
+                        "target_precision": self._precision,
+                        "rms_error": float(answer.errors[row, 0]),
+                        "method": method,
+                        "converged": estimate.converged,
+                        "unbiased": estimate.unbiased,
+                        "work": estimate.work / (rows.stop - rows.start),
+                    },
+                )
+        return results
+
+
+def _columns_of(parameters: list[Parameter], program: Program) -> tuple[Array, Array]:
+    """The distinct columns of the parameters, and each one's place among those."""
+    columns = [program.columns.get(parameter, -1) for parameter in parameters]
+    if -1 in columns:
+        raise ValueError(
+            f"Cannot differentiate by {parameters[columns.index(-1)]!r}, which is not in the "
+            "circuit. Pass Parameter objects from circuit.parameters."
+        )
+    return np.unique(np.array(columns, int), return_inverse=True)
 
 
 def group_entries(
@@ -82,10 +92,16 @@ def group_entries(
                 "Give one entry for each circuit."
             )
     groups: dict[Hashable, Group] = {}
+    # Callers repeat their objects. Nothing can edit or free one from here on, so identity is safe.
     entries = list(zip(circuits, *columns.values(), strict=True))
+    programs: dict[int, Program] = {}
+    problems: dict[tuple[int, int], Problem] = {}
     for place, (circuit, observable, values, wanted, precision) in enumerate(entries):
-        program = lowering.program(circuit)
-        problem = lowering.problem(program, observable)
+        if (program := programs.get(id(circuit))) is None:
+            program = programs[id(circuit)] = lowering.program(circuit)
+        if (problem := problems.get(pair := (id(circuit), id(observable)))) is None:
+            operator = coerce(observable, program.num_qubits)
+            problem = problems[pair] = lowering.problem(program, [operator])
         precision = check_precision("precision", precision)
         # Comparing lists of parameters is slow, and callers repeat one list.
         if (key := (problem.token, id(wanted), precision)) not in groups:

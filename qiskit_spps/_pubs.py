@@ -2,21 +2,27 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import DataBin, ObservablesArray, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
+from ._algebra.jit import Array
 from ._lowering.cache import Lowering
+from ._lowering.observables import Operator, coerce, count_terms
 from ._lowering.values import coerce_values
-from ._model.requests import Answer, Request
+from ._model.requests import Angles, Answer, Request
 from ._model.settings import check_precision
+
+_SHARED_BITS = 2**26
+"""Qubits times terms, of the observables that are answered together."""
+_SHARED_TERMS = 2**18
 
 
 class Pub:
-    """A snapshot of a pub, as one request for each observable.
+    """A snapshot of a pub, as one request for each set of observables that have the same rows.
 
     Qiskit's own coercion is passed over: it is slow, drops small coefficients and refuses zero.
     """
@@ -30,49 +36,71 @@ class Pub:
             "target_precision": precision,
             "circuit_metadata": copy.copy(circuit.metadata),
         }
-        operators = ObservablesArray(
-            observables, num_qubits=circuit.num_qubits, validate=False
-        ).sparse_observables_array()
-        problems = [lowering.problem(program, operator) for operator in operators.flat]
+        array = ObservablesArray(observables, num_qubits=circuit.num_qubits, validate=False)
+        shape, given = array.shape, array.sparse_observables_array().flat
+        operators = [coerce(operator, program.num_qubits) for operator in given]
         values = coerce_values(values, program.parameters)
-        rows = np.arange(math.prod(values.shape[:-1])).reshape(values.shape[:-1])
-        angles = program.angle_map.angles(values.reshape(rows.size, values.shape[-1]))
-        try:
-            which, rows = np.broadcast_arrays(
-                np.arange(len(problems)).reshape(operators.shape), rows
-            )
-        except ValueError:
-            raise ValueError(
-                f"The observables' shape {operators.shape} and the parameter values' shape "
-                f"{rows.shape} do not broadcast. For every pairing, give the observables a last "
-                "axis of length 1."
-            ) from None
-        self._shape = rows.shape
-        self._order = np.argsort(which, axis=None, kind="stable")
-        """The flat position in the result of each row of the requests."""
-        shares = rows.ravel()[self._order].reshape(len(problems), rows.size // (len(problems) or 1))
-        self.requests = [
-            Request(
-                problem, angles if len(share) == len(angles) else angles[share], None, precision
-            )
-            for problem, share in zip(problems, shares, strict=True)
-        ]
+        points = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
+        self._shape, places, rows = _pairings(shape, values.shape[:-1])
+        self.requests, self._places = [], []
+        """For each request, the flat position in the result of each row and observable."""
+        for members in _sets(operators, rows, program.num_qubits):
+            own = rows[members[0]]
+            angles = Angles(program.angle_map, points if len(own) == len(points) else points[own])
+            problem = lowering.problem(program, [operators[member] for member in members])
+            self.requests.append(Request(problem, angles, precision))
+            self._places.append(places[members].T)
 
     def result(self, answers: Sequence[Answer]) -> PubResult:
-        evs, stds = np.empty(len(self._order)), np.empty(len(self._order))
-        if answers:
-            evs[self._order] = np.concatenate([answer.means[:, 0] for answer in answers])
-            stds[self._order] = np.concatenate([answer.errors for answer in answers])
-        data = DataBin(
-            evs=evs.reshape(self._shape), stds=stds.reshape(self._shape), shape=self._shape
-        )
+        evs, stds = np.empty((2, math.prod(self._shape)))
+        for places, answer in zip(self._places, answers, strict=True):
+            evs[places], stds[places] = answer.means[:, :, 0], answer.errors
+        shape, batches = self._shape, [batch for answer in answers for batch in answer.batches]
         metadata = {
             **self._metadata,
-            "method": "+".join(sorted({name for answer in answers for name in answer.methods})),
-            "converged": all(answer.converged.all() for answer in answers),
-            "work": float(sum(answer.work.sum() for answer in answers)),
+            "method": "+".join(sorted({method for _, method, _ in batches})),
+            "converged": all(estimate.converged for _, _, estimate in batches),
+            "unbiased": all(estimate.unbiased for _, _, estimate in batches),
+            "work": float(sum(estimate.work for _, _, estimate in batches)),
         }
-        return PubResult(data, metadata)
+        return PubResult(
+            DataBin(evs=evs.reshape(shape), stds=stds.reshape(shape), shape=shape), metadata
+        )
+
+
+def _pairings(
+    observables: tuple[int, ...], values: tuple[int, ...]
+) -> tuple[tuple[int, ...], Array, Array]:
+    """The shape of the result; and by observable, its flat positions there and its rows."""
+    count, rows = math.prod(observables), np.arange(math.prod(values))
+    if observables == ():
+        return values, rows[None], rows[None]
+    try:
+        which, rows = np.broadcast_arrays(
+            np.arange(count).reshape(observables), rows.reshape(values)
+        )
+    except ValueError:
+        raise ValueError(
+            f"The observables' shape {observables} and the parameter values' shape {values} do "
+            "not broadcast. For every pairing, give the observables a last axis of length 1."
+        ) from None
+    places = np.argsort(which, axis=None, kind="stable").reshape(count, rows.size // (count or 1))
+    return rows.shape, places, rows.ravel()[places]
+
+
+def _sets(operators: list[Operator], rows: Array, num_qubits: int) -> Iterator[list[int]]:
+    """The observables that can share their work, as far as the size of a problem allows."""
+    most = min(_SHARED_TERMS, _SHARED_BITS / max(1, num_qubits))
+    gathering: dict[bytes, tuple[list[int], float]] = {}
+    for number, operator in enumerate(operators):
+        key, size = rows[number].tobytes(), count_terms(operator)
+        members, terms = gathering.get(key, ([], 0))
+        if members and terms + size > most:
+            yield members
+            members, terms = [], 0
+        members.append(number)
+        gathering[key] = members, terms + size
+    yield from (members for members, _ in gathering.values())
 
 
 def _unpack(pub: Any) -> tuple[Any, ...]:

@@ -2,9 +2,11 @@
 
 import math
 
-import numpy as np
+from ._execution.tasks import SECONDS_PER_WORK
+from ._model.requests import Answer, Estimate, Needs, Request
 
-from ._model.requests import Answer, Request
+_A_DAY = 86_400 / SECONDS_PER_WORK
+_MOST_MEMORY = 2**40
 
 
 class PrecisionWarning(UserWarning):
@@ -14,31 +16,53 @@ class PrecisionWarning(UserWarning):
 def precision_warning(requests: list[Request], answers: list[Answer]) -> PrecisionWarning | None:
     """A warning about the worst result of a job, if any did not converge."""
     misses = [
-        (answer.errors[row], request.precision, answer.unlucky[row])
+        (request.precision, estimate)
         for request, answer in zip(requests, answers, strict=True)
-        for row in np.flatnonzero(~answer.converged)
+        for _, _, estimate in answer.batches
+        if not estimate.converged
     ]
     if not misses:
         return None
-    error, precision, unlucky = max(misses)
-    count = f"{len(misses)} of {sum(len(answer.errors) for answer in answers)} results"
-    if unlucky:
-        advice = (
+    precision, worst = max(misses, key=lambda miss: (not miss[1].unbiased, miss[1].errors.max()))
+    count, total = sum(miss.errors.size for _, miss in misses), sum(a.errors.size for a in answers)
+    return PrecisionWarning(
+        f"{count} of {total} results did not converge. The worst was asked for precision "
+        f"{precision:.3g}, but {_account(worst)} qiskit_spps.assess forecasts the cost."
+    )
+
+
+def advice(needs: Needs) -> str:
+    """The limits that would do; or if there are none, the circuits that would."""
+    if not (needs.max_work < _A_DAY and needs.max_memory < _MOST_MEMORY):
+        return (
+            "No higher limit is likely to be enough. Cheap at any angles are CX ladders, trees, "
+            "and lattices or brick walls of a few layers; circular and all-to-all entanglement "
+            "are dear. Otherwise use fewer layers, or angles closer to multiples of π/2."
+        )
+    limits = f"max_work={_rounded_up(needs.max_work):.0e}"
+    if needs.max_memory > 2**24:
+        limits += f" and max_memory of at least 2**{math.ceil(math.log2(needs.max_memory))}"
+    outcome = "give the exact result" if needs.is_exact else "meet the precision"
+    return f"With {limits}, method={needs.method!r} should {outcome}."
+
+
+def _account(estimate: Estimate) -> str:
+    error = float(estimate.errors.max())
+    if estimate.unlucky:
+        return (
             f"a rare, heavy path left it with a standard error of {error:.2g}. It was kept, as "
             "discarding it would bias the result. That is harmless in training; otherwise ask for "
-            "a tighter precision"
+            "a tighter precision."
         )
+    if not estimate.unbiased:
+        found = f"it is truncated, and so biased, by an estimated {error:.2g}."
     elif error == math.inf:
-        advice = (
-            "its error is unbounded, so it says nothing. Use fewer layers, or angles closer to "
-            "multiples of π/2; raising max_work and max_memory is unlikely to be enough"
-        )
+        found = "its error is unbounded, so it says nothing."
     else:
-        advice = (
-            f"it reached a standard error of {error:.2g}. Ask for a looser precision, or raise "
-            "max_work and max_memory"
-        )
-    return PrecisionWarning(
-        f"{count} did not converge. The worst was asked for precision {precision:.3g}, but "
-        f"{advice}. qiskit_spps.assess forecasts the cost."
-    )
+        found = f"it reached a standard error of {error:.2g}, and a looser precision would do."
+    return f"{found} {advice(estimate.needs)}"
+
+
+def _rounded_up(number: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(max(number, 1.0)))
+    return unit * math.ceil(number / unit)

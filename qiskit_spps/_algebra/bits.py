@@ -27,6 +27,22 @@ def unit_vectors(words: int) -> Array:
     return matrix
 
 
+def pack_bits(flags: Array) -> Array:
+    """Booleans along the last axis, as words."""
+    padded = np.zeros((*flags.shape[:-1], 64 * word_count(flags.shape[-1])), np.bool_)
+    padded[..., : flags.shape[-1]] = flags
+    return np.packbits(padded, axis=-1, bitorder="little").view(np.int64)
+
+
+def set_bits(vector: Array) -> Array:
+    """The positions of a vector's set bits."""
+    return np.unpackbits(vector.view(np.uint8), bitorder="little").nonzero()[0]
+
+
+def syndromes(paulis: Array) -> Array:
+    return paulis[:, : paulis.shape[1] // 2]
+
+
 @intrinsic
 def _ctpop(context: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
@@ -40,9 +56,19 @@ def _cttz(context: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+@intrinsic
+def _ctlz(context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zeros = builder.ctlz(args[0], context.get_constant(types.boolean, False))
+        return builder.sub(zeros.type(63), zeros)
+
+    return types.int64(types.int64), emit
+
+
 # Inside kernels, these take a word and return an int.
 popcount: Any = _ctpop
 lowest_bit: Any = _cttz
+highest_bit: Any = _ctlz
 
 
 @inline
@@ -62,6 +88,17 @@ def first_bit(vector: Array) -> int:
         if vector[w]:
             return 64 * w + lowest_bit(vector[w])
     return -1
+
+
+@inline
+def bit_before(vector: Array, end: int) -> int:
+    """The highest set bit below `end`, or -1."""
+    w = (end - 1) >> 6
+    word = vector[w] & ((2 << ((end - 1) & 63)) - 1) if end > 0 else 0
+    while word == 0 and w > 0:
+        w -= 1
+        word = vector[w]
+    return 64 * w + highest_bit(word) if word else -1
 
 
 @splice
@@ -99,6 +136,12 @@ def assign(target: Array, source: Array) -> None:
 def xor_into(target: Array, source: Array) -> None:
     for w in range(len(target)):
         target[w] ^= source[w]
+
+
+@inline
+def or_into(target: Array, source: Array) -> None:
+    for w in range(len(target)):
+        target[w] |= source[w]
 
 
 @inline

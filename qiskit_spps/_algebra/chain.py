@@ -13,7 +13,7 @@ class Jacobian(NamedTuple):
     rotations: Array
     outputs: Array
     values: Array
-    """Indexed by row of the batch, then by entry."""
+    """Shape (rows, entries). A single row serves every row of the batch."""
     size: int
     """The number of wanted parameters."""
 
@@ -33,16 +33,16 @@ class Jacobian(NamedTuple):
         wanted[self.rotations[self.values.any(axis=0)]] = 1.0
         return wanted
 
-    def take(self, rows: Array) -> "Jacobian":
-        return self._replace(values=self.values[rows])
+    def take(self, rows: Array | slice) -> "Jacobian":
+        return self if len(self.values) == 1 else self._replace(values=self.values[rows])
 
-    def restrict(self, kept: Array, signs: Array, count: int) -> "Jacobian":
-        """The Jacobian of the angles `signs * angles[kept]`, out of `count` angles."""
+    def restrict(self, kept: Array, count: int) -> "Jacobian":
+        """The Jacobian of the angles `angles[kept]`, out of `count` angles."""
         position = np.full(count, -1)
         position[kept] = np.arange(len(kept))
         entries = np.flatnonzero(position[self.rotations] >= 0)
         rotations = position[self.rotations[entries]]
-        values = np.ascontiguousarray(self.values[:, entries] * signs[rotations])
+        values = np.ascontiguousarray(self.values[:, entries])
         return Jacobian(rotations, self.outputs[entries], values, self.size)
 
 
@@ -54,14 +54,14 @@ def outputs_of(sums: Array, jacobian: Jacobian | None) -> Array:
     if jacobian is None:
         return sums[-1:].T
     gradients = np.zeros((sums.shape[1], jacobian.size))
-    _chain(jacobian, sums, gradients)
+    values = np.ascontiguousarray(jacobian.values)
+    _chain(jacobian.rotations, jacobian.outputs, values, sums, gradients)
     return gradients
 
 
 @kernel
-def _chain(jacobian: Jacobian, slopes: Array, gradients: Array) -> None:
-    for lane in range(len(gradients)):
-        values = jacobian.values[lane % len(jacobian.values)]
-        for entry in range(len(jacobian.rotations)):
-            slope = slopes[jacobian.rotations[entry], lane]
-            gradients[lane, jacobian.outputs[entry]] += values[entry] * slope
+def _chain(rotations: Array, outputs: Array, values: Array, slopes: Array, out: Array) -> None:
+    for lane in range(len(out)):
+        row = values[lane % len(values)]
+        for entry in range(len(rotations)):
+            out[lane, outputs[entry]] += row[entry] * slopes[rotations[entry], lane]

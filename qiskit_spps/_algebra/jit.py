@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from .compilers import CompactCompiler, KernelCompiler, LinkOnlyCompiler, share_versions
 from .kernel_cache import disk_cache
 
 Array: TypeAlias = NDArray[Any]
@@ -18,29 +19,44 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
     "_nrt": False,
 }
 
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point on first use, with a cache on disk if any folder is writable."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if (cache := disk_cache(function)) is not None:
-        dispatcher._cache = cache
-    return cast(_Function, dispatcher)
+    return _entry_point(function, KernelCompiler)
+
+
+def compact_kernel(function: _Function) -> _Function:
+    """A kernel whose inner loops are short."""
+    return _entry_point(function, CompactCompiler)
 
 
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _link_only(function)
 
 
 def inline(function: _Function) -> _Function:
     """Compile a small helper into each of its callers."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(_Function, numba.njit(**options)(function))
+    return _link_only(function, forceinline=True)
 
 
 def splice(function: _Function) -> _Function:
     """Like `inline`, for a helper that returns a view, which only its caller's frame may hold."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _entry_point(function: _Function, compiler: type) -> _Function:
+    dispatcher = numba.njit(pipeline_class=compiler, **_OPTIONS)(function)
+    if (cache := disk_cache(function)) is not None:
+        dispatcher._cache = cache
+    return cast(_Function, dispatcher)
+
+
+def _link_only(function: _Function, **options: Any) -> _Function:
+    options |= _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler}
+    share_versions(dispatcher := numba.njit(**options)(function))
+    return cast(_Function, dispatcher)

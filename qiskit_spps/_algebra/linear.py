@@ -4,8 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import assign, clear, first_bit, flip_bit, has_bit, list_bits, word_count, xor_into
+from .bits import (
+    assign,
+    clear,
+    first_bit,
+    flip_bit,
+    has_bit,
+    lowest_bit,
+    popcount,
+    syndromes,
+    word_count,
+    xor_into,
+)
 from .jit import Array, inline, kernel
+
+_LOOK_BACK = 3
+"""A ladder of CX makes long strings, but each differs little from one of the last few."""
 
 
 class Basis(NamedTuple):
@@ -23,12 +37,12 @@ class Basis(NamedTuple):
         """The Paulis in this basis. Their syndromes must lie in its span."""
         words = paulis.shape[1] // 2
         x, z = paulis[:, :words], paulis[:, words:]
-        return np.hstack([transform(x, self.x_map), transform(z, self.z_map)])
+        return np.concatenate([transform(x, self.x_map), transform(z, self.z_map)], axis=1)
 
-    def spans(self, syndromes: Array) -> Array:
+    def spans(self, vectors: Array) -> Array:
         """Whether each syndrome lies in the span."""
-        rebuilt = transform(transform(syndromes, self.x_map), self.vectors)
-        return (rebuilt == syndromes).all(axis=1)
+        rebuilt = transform(transform(vectors, self.x_map), self.vectors)
+        return (rebuilt == vectors).all(axis=1)
 
 
 def first_basis(candidates: Array, words: int | None = None) -> Basis:
@@ -38,7 +52,8 @@ def first_basis(candidates: Array, words: int | None = None) -> Basis:
     """
     width = candidates.shape[1]
     rows = np.zeros((64 * width + 1, 2 * width), np.int64)
-    chosen = np.empty(64 * width, np.int64)
+    most = np.bitwise_count(np.bitwise_or.reduce(candidates).view(np.uint64)).sum()
+    chosen = np.empty(most, np.int64)
     rank = _eliminate(np.ascontiguousarray(candidates), rows, chosen)
     words = words or word_count(rank)
     vectors = candidates[chosen[:rank]]
@@ -46,60 +61,101 @@ def first_basis(candidates: Array, words: int | None = None) -> Basis:
     return Basis(chosen[:rank], vectors, x_map, transpose(vectors, words))
 
 
+class Reduction(NamedTuple):
+    """Paulis and terms on virtual qubits, one for each independent syndrome.
+
+    Qubits are numbered in the order in which the Paulis first leave |0⟩ on them.
+    """
+
+    basis: Basis
+    paulis: Array
+    terms: Array
+    kept: Array
+    """Which terms these are. No product of the Paulis makes the syndromes of the others."""
+
+
+def reduce(paulis: Array, terms: Array) -> Reduction:
+    basis = first_basis(syndromes(paulis))
+    kept = basis.spans(syndromes(terms)).nonzero()[0]
+    written = basis.write(np.concatenate([paulis, terms[kept]]))
+    return Reduction(basis, written[: len(paulis)], written[len(paulis) :], kept)
+
+
 def transform(vectors: Array, matrix: Array) -> Array:
     """For each vector, the sum of the rows of `matrix` at its set bits."""
-    out = np.empty((len(vectors), matrix.shape[1]), np.int64)
-    _transform(np.ascontiguousarray(vectors), matrix, out, np.empty(len(matrix), np.uint32))
-    return out
+    out = np.zeros((len(vectors) + 1, matrix.shape[1]), np.int64)
+    _transform(np.ascontiguousarray(vectors), matrix, out)
+    return out[:-1]
 
 
-def transpose(matrix: Array, words: int) -> Array:
+def transpose(matrix: Array, words: int | None = None) -> Array:
     """The transposed bit matrix, with rows of `words` words."""
-    out = np.zeros((64 * matrix.shape[1], words), np.int64)
-    _transpose(np.ascontiguousarray(matrix), out, np.empty(len(out), np.uint32))
+    out = np.zeros((64 * matrix.shape[1], words or word_count(len(matrix))), np.int64)
+    _transpose(np.ascontiguousarray(matrix), out, np.empty(64, np.int64))
     return out
 
 
-@inline
-def combine(vector: Array, matrix: Array, out: Array, bits: Array) -> None:
-    """Set `out` to the sum of the rows of `matrix` at the set bits of `vector`."""
-    rows = list_bits(vector, bits)
-    clear(out)
-    for row in rows:
-        xor_into(out, matrix[row])
+def commutation_columns(paulis: Array) -> Array:
+    """The matrix that transforms any Pauli into the set of these that it anticommutes with."""
+    columns = transpose(paulis)
+    return np.concatenate([columns[len(columns) // 2 :], columns[: len(columns) // 2]])
 
 
 @inline
-def extends(echelon: Array, vector: Array, words: int) -> bool:
-    """Reduce the first `words` words of `vector`, and file it if they were independent.
-
-    Row b of `echelon` is zero, or has b as its lowest bit.
-    """
-    pivot = first_bit(vector[:words])
-    while pivot >= 0 and has_bit(echelon[pivot], pivot):
-        xor_into(vector, echelon[pivot])
-        pivot = first_bit(vector[:words])
-    if pivot >= 0:
-        assign(echelon[pivot], vector)
-    return pivot >= 0
+def add_rows(word: int, first: int, matrix: Array, out: Array) -> None:
+    """Add to `out` row `first` + b of `matrix`, for each set bit b of the word."""
+    while word:
+        xor_into(out, matrix[first + lowest_bit(word)])
+        word &= word - 1
 
 
 @kernel
-def _transform(vectors: Array, matrix: Array, out: Array, bits: Array) -> None:
+def _transform(vectors: Array, matrix: Array, out: Array) -> None:
+    """Each result starts from that of the nearest recent vector; or from zero, which is row -1."""
     for k in range(len(vectors)):
-        combine(vectors[k], matrix, out[k], bits)
+        nearest, least = -1, 0
+        for word in vectors[k]:
+            least += popcount(word)
+        for other in range(max(0, k - _LOOK_BACK), k if least > 4 else 0):
+            distance = 0
+            for w in range(vectors.shape[1]):
+                distance += popcount(vectors[k, w] ^ vectors[other, w])
+            if distance < least:
+                nearest, least = other, distance
+        assign(out[k], out[nearest])
+        for w in range(vectors.shape[1]):
+            difference = vectors[k, w] ^ (vectors[nearest, w] if nearest >= 0 else 0)
+            add_rows(difference, 64 * w, matrix, out[k])
 
 
 @kernel
-def _transpose(matrix: Array, out: Array, bits: Array) -> None:
-    for k in range(len(matrix)):
-        for bit in list_bits(matrix[k], bits):
-            flip_bit(out[bit], k)
+def _transpose(matrix: Array, out: Array, block: Array) -> None:
+    """By blocks of 64 × 64 bits, each by swapping ever smaller quadrants."""
+    for first in range(0, len(matrix), 64):
+        for w in range(matrix.shape[1]):
+            used = 0
+            for row in range(64):
+                block[row] = matrix[first + row, w] if first + row < len(matrix) else 0
+                used |= block[row]
+            size, mask = (32 if used else 0), 2**32 - 1
+            while size:
+                for pair in range(32):
+                    row = pair + (pair & -size)
+                    swapped = ((block[row] >> size) ^ block[row + size]) & mask
+                    block[row] ^= swapped << size
+                    block[row + size] ^= swapped
+                size >>= 1
+                mask ^= mask << size
+            for row in range(64 if used else 0):
+                out[64 * w + row, first >> 6] = block[row]
 
 
 @kernel
 def _eliminate(candidates: Array, rows: Array, chosen: Array) -> int:
-    """Gauss-Jordan elimination. Each of `rows` holds a vector, then its coordinates."""
+    """Gauss-Jordan elimination. Each of `rows` holds a vector, then its coordinates.
+
+    Row b is zero, or has b as its lowest bit.
+    """
     width, vector, rank = candidates.shape[1], rows[-1], 0
     for k in range(len(candidates)):
         if rank == len(chosen):
@@ -107,12 +163,16 @@ def _eliminate(candidates: Array, rows: Array, chosen: Array) -> int:
         clear(vector)
         assign(vector[:width], candidates[k])
         flip_bit(vector[width:], rank)
-        if extends(rows, vector, width):
+        pivot = first_bit(vector[:width])
+        while pivot >= 0 and has_bit(rows[pivot], pivot):
+            xor_into(vector, rows[pivot])
+            pivot = first_bit(vector[:width])
+        if pivot >= 0:
+            assign(rows[pivot], vector)
             chosen[rank] = k
             rank += 1
     for pivot in range(64 * width - 1, -1, -1):
-        if has_bit(rows[pivot], pivot):
-            for lower in range(pivot):
-                if has_bit(rows[lower], pivot):
-                    xor_into(rows[lower], rows[pivot])
+        for w in range(pivot >> 6, width):
+            above = rows[pivot, w] & (-2 << (pivot & 63) if w == pivot >> 6 else -1)
+            add_rows(above, 64 * w, rows, rows[pivot])
     return rank

@@ -1,4 +1,4 @@
-"""Eight doubles as one value, for kernels whose access pattern no compiler vectorises.
+"""Several numbers as one value, for kernels whose access pattern no compiler vectorises.
 
 These are LLVM's portable vectors: it maps them to whatever registers the processor has.
 """
@@ -12,7 +12,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_VECTOR = ir.VectorType(ir.DoubleType(), 8)
+LANES = 8
+WORDS = 32
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -30,13 +32,24 @@ class _SimdModel(models.PrimitiveModel):
 _SIMD = _SimdType()
 
 
+def _row_type(array: Any) -> Any:
+    return _SIMD if array.ndim == 2 else types.float64
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [args[1]])
+    row = context.get_value_type(_row_type(signature.args[0]))
+    return builder.gep(builder.bitcast(data, row.as_pointer()), [args[1]])
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, 8), order))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    )
+
+
+def _broadcast(builder: Any, number: Any) -> Any:
+    return _shuffle(builder, builder.insert_element(_VECTOR(None), number, _INDEX(0)), [0] * 8)
 
 
 @intrinsic
@@ -44,7 +57,7 @@ def _load(context: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _SIMD(array, types.int64), emit
+    return _row_type(array)(array, types.int64), emit
 
 
 @intrinsic
@@ -52,13 +65,13 @@ def _store(context: Any, array: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return types.void(array, types.int64, _SIMD), emit
+    return types.void(array, types.int64, _row_type(array)), emit
 
 
 @intrinsic
 def _filled(context: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, builder.insert_element(_VECTOR(None), args[0], _INDEX(0)), [0] * 8)
+        return _broadcast(builder, args[0])
 
     return _SIMD(types.float64), emit
 
@@ -85,14 +98,50 @@ def _total(context: Any, vector: Any) -> Any:
     return types.float64(_SIMD), emit
 
 
+@intrinsic
+def _odd_overlaps(context: Any, words: Any, first: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        kind = ir.VectorType(ir.IntType(64), WORDS)
+        vector = builder.load(
+            builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer()), align=8
+        )
+        masks = builder.insert_element(kind(None), args[2], _INDEX(0))
+        vector = builder.and_(vector, _shuffle(builder, masks, [0] * WORDS))
+        for bits in (32, 16, 8):  # fold the halves together, and narrow the lanes
+            vector = builder.xor(vector, builder.lshr(vector, vector.type([bits] * WORDS)))
+            vector = builder.trunc(vector, ir.VectorType(ir.IntType(bits), WORDS))
+        for bits in (4, 2, 1):
+            vector = builder.xor(vector, builder.lshr(vector, vector.type([bits] * WORDS)))
+        flags = builder.trunc(vector, ir.VectorType(ir.IntType(1), WORDS))
+        return builder.zext(builder.bitcast(flags, ir.IntType(WORDS)), ir.IntType(64))
+
+    return types.int64(words, types.int64, types.int64), emit
+
+
+@intrinsic
+def _zero(context: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, args[0])
+        cgutils.memset(builder, view.data, builder.mul(view.nitems, view.itemsize), 0)
+
+    return types.void(array), emit
+
+
 def _define(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def typer(context: Any) -> Any:
-        return lambda left, right: _SIMD if left == right == _SIMD else None
+        return lambda left, right: (
+            _SIMD if right == _SIMD and left in (_SIMD, types.float64) else None
+        )
 
     @lower_builtin(symbol, _SimdType, _SimdType)
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args)
+
+    @lower_builtin(symbol, types.float64, _SimdType)
+    def emit_with_number(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(_broadcast(builder, args[0]), args[1])
 
 
 _define(operator.add, "fadd")
@@ -100,12 +149,16 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 load: Any = _load
-"""load(array, row): a row of a contiguous array of shape (rows, 8)."""
+"""load(array, row): a row of a contiguous array of shape (rows, 8), or a number of a flat one."""
 store: Any = _store
 """store(array, row, vector)."""
 filled: Any = _filled
 """filled(number): the number in every lane."""
 permuted: Any = _permuted
 """permuted(vector, mask): lane n takes the value of lane n xor mask."""
+odd_overlaps: Any = _odd_overlaps
+"""odd_overlaps(words, first, mask): bit n is the parity of words[first + n] & mask, below WORDS."""
+zero: Any = _zero
+"""zero(array): clear a long contiguous array."""
 total: Any = _total
 """total(vector): the sum of the lanes."""

@@ -1,7 +1,7 @@
 """Answer all the requests of a job."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
@@ -10,14 +10,17 @@ import numpy as np
 from .._algebra.jit import Array
 from .._execution.monitor import Monitor
 from .._execution.runner import MemoryGate, Runner
+from .._execution.tasks import Computation
+from .._methods.interface import Context
 from .._model.memo import Memo
-from .._model.requests import Answer, Estimate, Request
+from .._model.requests import Answer, Estimate, Needs, Request
 from .._model.settings import Settings
-from .routes import Route
+from .routes import Route, check_route
 from .warm_starts import Ticket, WarmStarts
 
 _MAX_PLANS = 1024
 _MAX_CHUNK = 64
+_MAX_ROWS = 1024
 _BRIEF_WORK = 250_000
 """About ten milliseconds. Handing less than this to another thread shows in a training loop."""
 _PLAN_GROWTH = 8
@@ -36,18 +39,12 @@ class Order(NamedTuple):
             ticket.end()
 
 
-class _Item(NamedTuple):
-    request: int
-    route: Route
-    rows: Array
-
-
 class Solver:
     """Holds what an estimator's jobs share: plans, warm starts and memory."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._plans: Memo[Hashable, Any] = Memo(settings.cache_memory, _MAX_PLANS)
+        self._plans: Memo[Hashable, Any] = Memo(settings.plan_memory, _MAX_PLANS)
         self._gate = MemoryGate(settings.task_memory)
         self.warm_starts = WarmStarts()
 
@@ -62,21 +59,22 @@ class Solver:
             order.end()
 
     def solve_if_brief(self, order: Order) -> list[Answer] | None:
-        """The answers to a single row that was quick last time, and is so again.
+        """The answers to a single request that was quick last time, and is so again.
 
         Otherwise the order stands as it was, and `solve` gives the same bits as if never tried.
         """
-        if self._settings.executor is not None or [len(r.angles) for r in order.requests] != [1]:
+        if self._settings.executor is not None or len(order.requests) != 1:
             return None
-        (request,) = order.requests
-        if (warm_start := order.tickets[request.key].peek()) is None:
+        (request,), monitor = order.requests, Monitor(most_work=2 * _BRIEF_WORK)
+        if (warm_start := (ticket := order.tickets[request.key]).peek()) is None:
             return None
-        lead = Route(request, self._settings, self._plans).lead
-        if lead.expected_work(warm_start) > _BRIEF_WORK:
+        lead = Route(request, Context(self._settings, self._plans, monitor)).lead
+        if not lead.expected_work(warm_start) * len(request.angles) <= _BRIEF_WORK:
             return None
         try:
-            answers = self._solve(order, Monitor(most_work=2 * _BRIEF_WORK))
+            answers = self._solve(order, monitor)
         except CancelledError:
+            ticket.write(warm_start)
             return None
         except BaseException:
             order.end()
@@ -84,14 +82,14 @@ class Solver:
         order.end()
         return answers
 
-    def project(self, request: Request, monitor: Monitor) -> tuple[str, float]:
-        """The method that a request of one row would take, and a forecast of its work."""
-        route = Route(request, self._settings, self._plans)
-        runner = Runner(self._settings, self._gate, monitor)
-        return runner.complete([route.project()])[0]
+    def project(self, request: Request, monitor: Monitor) -> tuple[str, Needs]:
+        """The method that a request of one row would take, and what its precision needs."""
+        route = Route(request, Context(self._settings, self._plans, monitor))
+        return Runner(self._settings, self._gate, monitor).complete([route.project()])[0]
 
     def check_size(self, request: Request) -> None:
-        """Refuse a problem whose plan alone would not fit in memory."""
+        """Refuse a request that the method cannot take, or whose plan alone would not fit."""
+        check_route(request, self._settings)
         if (needed := _PLAN_GROWTH * request.problem.nbytes) > self._settings.max_memory:
             raise ValueError(
                 f"This circuit and observable need about {needed:,} bytes before any sampling, "
@@ -99,59 +97,63 @@ class Solver:
             )
 
     def _solve(self, order: Order, monitor: Monitor) -> list[Answer]:
-        requests, seed, tickets = order
-        answers = [Answer.blank(len(request.angles), request.outputs) for request in requests]
-        runner = Runner(self._settings, self._gate, monitor)
-        for chunk in self._chunks(requests, monitor):
-            computations = []
-            for index, route, rows in chunk:
-                warm_start = tickets[requests[index].key].read(monitor.check)
-                computations.append(route.answer(rows, warm_start, [seed, index, int(rows[0])]))
-            results = runner.complete(computations)
-            for (index, _, rows), (method, attempt) in zip(chunk, results, strict=True):
-                assert attempt.estimate is not None
-                _enter(answers[index], requests[index], rows, method, attempt.estimate)
-                if attempt.warm_start is not None:
-                    tickets[requests[index].key].write(attempt.warm_start)
+        """Work on batches in chunks: enough to keep many cores busy, few enough to fit."""
+        context, memory = Context(self._settings, self._plans, monitor), self._settings.cache_memory
+        runner, answers = Runner(self._settings, self._gate, monitor), []
+        chunk: list[Computation[None]] = []
+        # A problem's first batch ends before its others begin, as they start from what it learns.
+        learning, learnt, held = set[Ticket](), set[Ticket](), 0
+        for index, request in enumerate(order.requests):
+            route, ticket, count = (
+                Route(request, context),
+                order.tickets[request.key],
+                len(request.angles),
+            )
+            shape = count, request.problem.num_observables
+            answers.append(
+                answer := Answer(np.zeros((*shape, request.outputs)), np.zeros(shape), [])
+            )
+            row_bytes = 64 * (request.angles.count + shape[1] * request.outputs + 1)
+            done = 0 if request.outputs else count
+            while done < count:
+                if ticket in learning or len(chunk) == _MAX_CHUNK or held > memory:
+                    runner.complete(chunk)
+                    chunk, learnt, learning, held = [], learnt | learning, set(), 0
+                warm_start = ticket.read(monitor.check)
+                if route.lead.shares_rows(warm_start):
+                    size = min(count - done, _MAX_ROWS, 1 + memory // row_bytes)
+                    held += size * row_bytes
+                else:
+                    size = 1
+                    held += _PLAN_GROWTH * request.problem.nbytes + 32 * row_bytes
+                rows, seed = slice(done, done := done + size), [order.seed, index, done - size]
+                chunk.append(_answer(route, rows, warm_start, seed, ticket, answer))
+                if ticket not in learnt:
+                    learning.add(ticket)
+        runner.complete(chunk)
         return answers
 
-    def _chunks(self, requests: list[Request], monitor: Monitor) -> Iterator[list[_Item]]:
-        """Batches to work on together: enough to keep many cores busy, few enough to fit."""
-        chunk: list[_Item] = []
-        held = 0
-        for index, request in enumerate(requests):
-            monitor.check()
-            if len(request.angles) == 0 or request.outputs == 0:
-                continue
-            route = Route(request, self._settings, self._plans)
-            for rows in route.lead.batches():
-                chunk.append(_Item(index, route, rows))
-                held += _PLAN_GROWTH * request.problem.nbytes
-                held += 2048 * len(rows) * request.outputs  # a round's samples
-                if len(chunk) == _MAX_CHUNK or held > self._settings.cache_memory:
-                    yield chunk
-                    chunk, held = [], 0
-        yield chunk
+
+def _answer(
+    route: Route, rows: slice, warm_start: Any, seed: list[int], ticket: Ticket, answer: Answer
+) -> Computation[None]:
+    """Answer some rows, in the observables' own units."""
+    method, estimate, warm_start = yield from route.answer(rows, warm_start, seed)
+    if warm_start is not None:
+        ticket.write(warm_start)
+    request, means, errors = route.lead.request, estimate.means, estimate.errors
+    if not estimate.converged:
+        means, errors = _within_range(estimate, route.lead.largest_outputs(rows))
+    own, problem = answer.means[rows], request.problem
+    np.multiply(problem.scale, means.reshape(own.shape), out=own)
+    if not request.is_gradient:
+        own += problem.offsets[:, None]
+    answer.errors[rows] = problem.scale * errors.reshape(own.shape[:2])
+    answer.batches.append((rows, method, Estimate(own, answer.errors[rows], *estimate[2:])))
 
 
-def _enter(answer: Answer, request: Request, rows: Array, method: str, estimate: Estimate) -> None:
-    """Write a result into its rows, in the observable's own units."""
-    problem, (means, errors, work, converged, unlucky) = request.problem, estimate
-    if not converged:
-        # An error bar wider than the range of possible results carries no information.
-        means = np.nan_to_num(means, posinf=0.0, neginf=0.0)
-        errors = np.where(errors > _largest_possible(request, rows), math.inf, errors)
-    offset = problem.offset if not request.is_gradient else 0.0
-    answer.means[rows] = offset + problem.scale * means
-    answer.errors[rows] = problem.scale * errors
-    answer.converged[rows], answer.unlucky[rows] = converged, unlucky
-    answer.methods[rows], answer.work[rows] = method, work / len(rows)
-
-
-def _largest_possible(request: Request, rows: Array) -> Array:
-    """Per row, a bound on the root mean square of the true outputs."""
-    norm, jacobian = np.abs(request.problem.coefficients).sum(), request.jacobian
-    if jacobian is None:
-        return np.full(len(rows), norm)
-    gains = [np.bincount(jacobian.outputs, np.abs(row)) for row in jacobian.values[rows]]
-    return norm * np.linalg.norm(gains, axis=1) / math.sqrt(jacobian.size)
+def _within_range(estimate: Estimate, largest: Array) -> tuple[Array, Array]:
+    """An error bar wider than the range of possible results carries no information."""
+    means = np.nan_to_num(estimate.means, posinf=0.0, neginf=0.0)
+    is_sound = (estimate.errors <= largest) & np.isfinite(estimate.means).all(axis=1)
+    return means, np.where(is_sound, estimate.errors, math.inf)

@@ -1,7 +1,7 @@
 """Lower each circuit and observable once, however often an optimiser brings them back."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 
@@ -9,6 +9,7 @@ from .._model.memo import Memo
 from .._model.problem import Problem
 from . import observables
 from .noise import Noise
+from .observables import Operator
 from .program import Program
 from .snapshot import Snapshot
 
@@ -16,7 +17,7 @@ _MAX_CIRCUITS = 16
 _MAX_PROBLEMS = 1024
 
 
-class LoweringCache:
+class Lowering:
     """The most recently used programs and problems, bounded in number and in bytes."""
 
     def __init__(self, max_bytes: int, noise: Noise | None = None) -> None:
@@ -33,19 +34,25 @@ class LoweringCache:
         if (snapshot := next(known, None)) and (program := self._programs.get(snapshot)):
             return program
         program = Program(circuit, self._noise)
-        self._programs.put(Snapshot(circuit), program, program.nbytes + 200 * len(circuit.data))
+        self._programs.put(
+            Snapshot(circuit, labels=self._noise is not None),
+            program,
+            program.nbytes + 200 * len(circuit.data),
+        )
         return program
 
-    def problem(self, program: Program, observable: Any) -> Problem:
-        operator = observables.coerce(observable, program.num_qubits)
-        key = program.token, observables.digest(operator)
+    def problem(self, program: Program, operators: Sequence[Operator]) -> Problem:
+        key = program.token, b"".join(map(observables.digest, operators))
         if (entry := self._problems.get(key)) is None:
-            expanded = observables.expand(operator)
-            terms, signs = program.in_frame(expanded.strings)
-            problem = Problem(program.operations.paulis, terms, signs * expanded.coefficients)
-            entry = problem, program.disturbed_qubits(expanded.strings)
-            self._problems.put(key, entry, entry[0].nbytes)
+            expanded = list(map(observables.expand, operators))
+            problem = observables.build_problem(program.operations, program.in_frame, expanded)
+            strings = [part.strings for part in expanded]
+            strings += [factors for part in expanded for factors, _ in part.projectors]
+            entry = problem, sorted({q for part in strings for q in program.disturbed_qubits(part)})
+            self._problems.put(key, entry, problem.nbytes)
         problem, disturbed = entry
+        for message in program.warnings:
+            warnings.warn(message, stacklevel=2)
         if disturbed:
             warnings.warn(
                 f"Final measurements are ignored, but the observable has X or Y on the measured "
@@ -54,23 +61,3 @@ class LoweringCache:
                 stacklevel=2,
             )
         return problem
-
-
-class Lowering:
-    """The cache as one call sees it. Nothing is edited during a call, so identity is safe here."""
-
-    def __init__(self, cache: LoweringCache) -> None:
-        self._cache = cache
-        # The inputs are kept, so that no other object can take over an id.
-        self._programs: dict[int, tuple[QuantumCircuit, Program]] = {}
-        self._problems: dict[tuple[int, int], tuple[Any, Problem]] = {}
-
-    def program(self, circuit: QuantumCircuit) -> Program:
-        if id(circuit) not in self._programs:
-            self._programs[id(circuit)] = circuit, self._cache.program(circuit)
-        return self._programs[id(circuit)][1]
-
-    def problem(self, program: Program, observable: Any) -> Problem:
-        if (key := (id(program), id(observable))) not in self._problems:
-            self._problems[key] = observable, self._cache.problem(program, observable)
-        return self._problems[key][1]

@@ -8,56 +8,123 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._algebra.jit import Array
+from .._execution.monitor import Monitor
 from .._execution.tasks import Computation
+from .._model.dependencies import Dependencies
 from .._model.memo import Memo
-from .._model.requests import Estimate, Request
+from .._model.requests import Estimate, Needs, Request
 from .._model.settings import Settings
+
+QUICK_WORK = 750_000
+"""A few tens of milliseconds. An exact result this cheap is taken with no look at sampling."""
+
+RivalWork = Callable[[bool], float]
+"""The work for each row of the cheapest exact rival; from a thorough look, or a quick one."""
+
+
+class Context(NamedTuple):
+    """What the methods of one job share."""
+
+    settings: Settings
+    plans: Memo[Hashable, Any]
+    monitor: Monitor
+
+
+class Shortfall(NamedTuple):
+    """A forecast that the precision is out of reach."""
+
+    error: float
+    """What all the work that is left should bring."""
+    needs: Needs
+    best_effort: Callable[[], Computation[Estimate]]
 
 
 class Attempt(NamedTuple):
-    estimate: Estimate | None
-    """None if the method gave way to a cheaper rival."""
+    """With neither an estimate nor a shortfall, the method has given way to its rival."""
+
+    estimate: Estimate | None = None
     warm_start: Any = None
     """For the method's next call on this problem. Nothing else looks inside."""
-    wasted: float = 0.0
-    """The work spent before giving way."""
+    shortfall: Shortfall | None = None
+    spent: float = 0.0
+    """The work so far, if there is no estimate."""
 
 
 class Method(ABC):
     """One method, applied to one request."""
 
     name: ClassVar[str]
+    takes_noise: ClassVar[bool] = False
 
-    def __init__(self, request: Request, settings: Settings, plans: Memo[Hashable, Any]) -> None:
-        self.request, self.settings, self._plans = request, settings, plans
+    def __init__(self, request: Request, context: Context) -> None:
+        self.request, self.settings, self._context = request, context.settings, context
         self.problem, self.precision = request.problem, request.precision / request.problem.scale
+        self.stop = context.monitor.stop
+        self.max_work = context.settings.max_work * request.problem.num_observables
+        self._planning = 0.0
 
-    def known_work(self) -> float:
-        """The work of an exact result for one row; infinite if unknown, or past the limits."""
-        return math.inf
-
-    def batches(self) -> list[Array]:
-        """The rows, in sets that are answered together."""
-        return list(np.arange(len(self.request.angles))[:, None])
+    @classmethod
+    def check(cls, request: Request) -> None:
+        """Refuse a request that this method cannot take."""
+        if len(request.problem.operations.numbers) and not cls.takes_noise:
+            raise ValueError(
+                f"method={cls.name!r} cannot simulate the noise in this circuit. Use 'auto', "
+                "'guided' or 'truncated'."
+            )
 
     @abstractmethod
     def solve(
-        self, rows: Array, warm_start: Any, seed: list[int], rival_work: float
+        self, rows: slice, warm_start: Any, seed: list[int], rival: RivalWork
     ) -> Computation[Attempt]:
-        """Answer a batch, unless that would take more than a rival's work for each row."""
+        """Answer a batch of rows, unless the rival would be cheaper."""
 
     @abstractmethod
-    def project(self, rival_work: float) -> Computation[float]:
-        """A forecast of the work of the first row."""
+    def project(self, rival: RivalWork) -> Computation[Needs]:
+        """A forecast for the first row."""
+
+    def exact_needs(self, thorough: bool) -> Needs:
+        """What an exact result for one row takes, where that is known without trying."""
+        return Needs()
+
+    def shares_rows(self, warm_start: Any) -> bool:
+        """Whether it answers many rows at once."""
+        return False
 
     def expected_work(self, warm_start: Any) -> float:
-        """What a call with this warm start should take."""
+        """What a row should take, with this warm start."""
         return math.inf
 
+    def largest_outputs(self, rows: slice) -> Array:
+        """By observable, a bound on the root mean square of the first row's true outputs."""
+        norms, jacobian = abs(self.problem.weights).sum(axis=1), self.request.angles.jacobian(rows)
+        if jacobian is None:
+            return norms
+        gains = np.bincount(jacobian.outputs, np.abs(jacobian.values[0]))
+        return norms * np.linalg.norm(gains) / math.sqrt(jacobian.size)
+
+    def dependencies(self) -> Dependencies:
+        operations, memory = self.problem.operations, self.settings.task_memory
+        return self.cached("dependencies", lambda: Dependencies(operations, memory))
+
     def cached(self, name: Hashable, build: Callable[[], Any]) -> Any:
-        """A plan that is kept from call to call, while memory allows."""
-        key = self.problem.token, self.name, name
-        if (plan := self._plans.get(key)) is None:
+        """A plan that is kept from call to call, while memory allows. It knows its own work."""
+        if (plan := self.kept(name)) is None:
+            self._context.monitor.plan(self.problem.nbytes / 8)
+            self._context.monitor.check()
             plan = build()
-            self._plans.put(key, plan, plan.nbytes)
+            self._context.monitor.check()  # or it may be unfinished
+            self._context.monitor.finished += self.problem.nbytes / 8
+            self._planning += plan.work
+            self.keep(name, plan)
         return plan
+
+    def kept(self, name: Hashable) -> Any:
+        return self._context.plans.get((self.problem.token, name))
+
+    def keep(self, name: Hashable, plan: Any) -> None:
+        self._context.plans.put((self.problem.token, name), plan, plan.nbytes)
+
+    def planning_work(self) -> float:
+        """Since this was last asked. It depends on the cache, so it must steer nothing."""
+        work, self._planning = self._planning, 0.0
+        return work

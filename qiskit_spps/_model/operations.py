@@ -64,6 +64,21 @@ class Operations(NamedTuple):
         """The operation of each row."""
         return np.repeat(np.arange(len(self.kinds)), np.diff(self.starts))
 
+    @property
+    def is_shift(self) -> Array:
+        """Per row."""
+        if len(self.numbers) == 0:
+            return np.ones(len(self.paulis), np.bool_)
+        owners = self.owners
+        past_probes = np.arange(len(owners)) >= (self.starts[:-1] + self.probes)[owners]
+        return past_probes | (self.kinds == ROTATION)[owners]
+
+    def any_row(self, by_row: Array) -> Array:
+        """For each operation, the bitwise OR over its rows of this array."""
+        if len(self.paulis) == len(self.kinds):
+            return by_row[: len(self.paulis)]
+        return np.bitwise_or.reduceat(by_row[: len(self.paulis)], self.starts[:-1])
+
     def take(self, which: Array) -> "Operations":
         """The operations with these indices, in this order."""
         if len(self.paulis) == len(self.kinds):

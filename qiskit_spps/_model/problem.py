@@ -1,68 +1,72 @@
-"""One expectation value, as a function of the angles of a lowered circuit."""
+"""Expectation values, as functions of the angles of a lowered circuit."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from .._algebra.causality import earliest_layers, light_cone
 from .._algebra.jit import Array
-from .._algebra.linear import Basis, first_basis
+from .operations import Operations
 
 
-class Cone(NamedTuple):
-    """The rotations that can reach the observable, sorted into layers that commute."""
+class Projectors(NamedTuple):
+    """The product of (1 + sign · Pauli)/2 over some commuting Paulis."""
 
-    rotations: Array
-    """Their indices in the circuit."""
-    generators: Array
-    layers: Array
+    paulis: Array
+    signs: Array
 
 
 class Problem:
-    """offset + scale · Σ coefficients · ⟨terms⟩, in the state that the rotations make of |0…0⟩."""
+    """Observable o is offsets[o] + scale · Σ weights[o, t] · ⟨term t⟩, after the operations.
 
-    def __init__(self, generators: Array, terms: Array, coefficients: Array) -> None:
+    A term is a Pauli, times `projectors[t]` if it has any.
+    """
+
+    def __init__(
+        self,
+        operations: Operations,
+        terms: Array,
+        weights: csr_array,
+        projectors: dict[int, Projectors],
+    ) -> None:
         self.token = object()
         """Stands for the problem in keys, without keeping it alive."""
-        self.generators = generators
-        is_identity = ~terms.any(axis=1)
-        kept = ~is_identity & (coefficients != 0)
-        self.offset = float(coefficients[is_identity].sum())
-        self.scale = float(np.abs(coefficients[kept]).max(initial=0.0)) or 1.0
-        self.terms, self.coefficients = terms[kept], coefficients[kept] / self.scale
+        self.operations = operations
+        is_constant: Array = np.logical_not(terms.any(axis=1))
+        is_constant[list(projectors)] = False
+        self.offsets: Array = weights @ is_constant.astype(float)
+        sizes = np.zeros(len(terms))
+        np.maximum.at(sizes, weights.indices, np.abs(weights.data))
+        kept = np.flatnonzero(~is_constant & (sizes != 0))
+        self.scale = float(sizes[kept].max(initial=0.0)) or 1.0
+        self.terms, self.sizes = terms[kept], sizes[kept] / self.scale
+        """`sizes` has each term's largest weight in any observable."""
+        self.weights = weights[:, kept]
+        self.weights.data = self.weights.data / self.scale
+        self.projectors = {
+            int(np.searchsorted(kept, term)): factors
+            for term, factors in projectors.items()
+            if sizes[term]
+        }
+        # Observables that are added with one sign could cancel, term by term or path by path.
+        signs = 1 - 2 * np.random.default_rng(0).integers(0, 2, self.num_observables)
+        self.coefficients: Array = (signs * signs[0]) @ self.weights
+        """The weights of a single observable; or of a mix, which stands for several."""
+
+    @property
+    def num_observables(self) -> int:
+        return len(self.offsets)
 
     @property
     def nbytes(self) -> int:
-        """The size of the Paulis, which bounds that of the cone."""
-        return self.generators.nbytes + self.terms.nbytes + 16 * len(self.generators)
+        projectors = sum(factors.paulis.nbytes for factors in self.projectors.values())
+        return self.operations.nbytes + self.terms.nbytes + 12 * self.weights.nnz + projectors
 
-    @cached_property
-    def cone(self) -> Cone:
-        inside = light_cone(self.generators, self.terms)
-        layers = earliest_layers(self.generators[inside])
-        order = np.argsort(layers, kind="stable")
-        return Cone(inside[order], self.generators[inside[order]], layers[order])
+    def paulis_of(self, terms: Array) -> Array:
+        """These terms' Paulis, and those of their projectors."""
+        factors = [self.projectors[term].paulis for term in self.projectors.keys() & set(terms)]
+        return np.concatenate([self.terms[terms], *factors])
 
-
-class Reduction(NamedTuple):
-    """Rotations and terms on virtual qubits, one for each independent syndrome.
-
-    Qubits are numbered in the order in which the rotations first leave |0⟩ on them.
-    """
-
-    basis: Basis
-    generators: Array
-    terms: Array
-    kept: Array
-    """Which terms these are. No product of rotations makes the syndromes of the others."""
-
-
-def reduce(generators: Array, terms: Array) -> Reduction:
-    basis = first_basis(syndromes(generators))
-    kept = np.flatnonzero(basis.spans(syndromes(terms)))
-    return Reduction(basis, basis.write(generators), basis.write(terms[kept]), kept)
-
-
-def syndromes(paulis: Array) -> Array:
-    return paulis[:, : paulis.shape[1] // 2]
+    def plain_terms(self) -> Array:
+        """Those with no projectors."""
+        return np.delete(np.arange(len(self.terms)), list(self.projectors))

@@ -1,7 +1,8 @@
 """What is asked of the methods, and what they give back."""
 
+import math
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,56 +10,113 @@ from .._algebra.chain import Jacobian
 from .._algebra.jit import Array
 from .problem import Problem
 
+_KEPT_ANGLES = 2**18
+
+
+class Parametrisation(Protocol):
+    def angles(self, values: Array) -> Array: ...
+
+    def jacobian(self, values: Array, wanted: Array) -> Jacobian: ...
+
+
+class Angles:
+    """Rows of angles, and their derivatives by the parameters in the columns `wanted`, if any.
+
+    All rows are checked at once. Those of a large batch are then worked out again as needed.
+    """
+
+    def __init__(self, source: Parametrisation, points: Array, wanted: Array | None = None) -> None:
+        self._source, self._points, self.wanted = source, points, wanted
+        self._first, self._first_jacobian = self._evaluate(slice(1))
+        self.count: int = self._first.shape[1]
+        """Of the angles in a row."""
+        size = max(1, _KEPT_ANGLES // (1 + self.count))
+        for start in range(0, len(points) if len(points) > 1 else 0, size):
+            evaluated = self._evaluate(slice(start, start + size))
+            if start == 0:
+                self._first, self._first_jacobian = evaluated
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __getitem__(self, row: int) -> Array:
+        row %= len(self)
+        return self.take(slice(row, row + 1))[0]
+
+    def take(self, rows: slice) -> Array:
+        if rows.stop <= len(self._first):
+            return self._first[rows]
+        return self._source.angles(self._points[rows])
+
+    def jacobian(self, rows: slice) -> Jacobian | None:
+        if self.wanted is None or self._first_jacobian is None:
+            return None
+        if rows.stop <= len(self._first):
+            return self._first_jacobian.take(rows)
+        return self._source.jacobian(self._points[rows], self.wanted)
+
+    def _evaluate(self, rows: slice) -> tuple[Array, Jacobian | None]:
+        points, wanted = self._points[rows], self.wanted
+        angles = self._source.angles(points)
+        return angles, None if wanted is None else self._source.jacobian(points, wanted)
+
 
 class Request(NamedTuple):
-    """Values of one problem for rows of angles; or gradients, if there is a Jacobian."""
+    """The values of a problem's observables, or the gradient of its only one, for each row."""
 
     problem: Problem
-    angles: Array
-    jacobian: Jacobian | None
+    angles: Angles
     precision: float
 
     @property
     def is_gradient(self) -> bool:
-        return self.jacobian is not None
+        return self.angles.wanted is not None
 
     @property
     def outputs(self) -> int:
-        return 1 if self.jacobian is None else self.jacobian.size
+        return 1 if self.angles.wanted is None else len(self.angles.wanted)
 
     @property
     def key(self) -> Hashable:
         """Requests with the same key need about the same effort."""
         return self.problem.token, self.is_gradient, self.outputs, self.precision
 
-    def jacobian_at(self, rows: Array) -> Jacobian | None:
-        return None if self.jacobian is None else self.jacobian.take(rows)
+
+class Needs(NamedTuple):
+    """The limits under which a method should meet the precision."""
+
+    max_work: float = math.inf
+    max_memory: float = 0.0
+    is_exact: bool = False
+    method: str = ""
 
 
 class Estimate(NamedTuple):
-    """A method's values or gradients for a batch of rows, in units of the problem's scale."""
+    """A method's results for a batch of rows, in units of the problem's scale."""
 
     means: Array
-    """Shape (rows, outputs)."""
+    """Shape (rows · observables, outputs)."""
     errors: Array
-    """Shape (rows,): the root-mean-square standard error of the outputs."""
+    """Shape (rows · observables,): the root-mean-square error of the outputs."""
     work: float
     converged: bool = True
     unlucky: bool = False
     """Whether it missed its precision by chance, and not for a limit."""
+    unbiased: bool = True
+    needs: Needs = Needs()
+    """If a limit stopped it."""
+
+    @classmethod
+    def exact(cls, means: Array, work: float) -> "Estimate":
+        return cls(means, np.zeros(len(means)), work)
 
 
 class Answer(NamedTuple):
-    """All that is reported of a request, by row, in the observable's own units."""
+    """All that is reported of a request, in the observables' own units."""
 
     means: Array
+    """Shape (rows, observables, outputs)."""
     errors: Array
-    converged: Array
-    unlucky: Array
-    methods: Array
-    work: Array
-
-    @classmethod
-    def blank(cls, rows: int, outputs: int) -> "Answer":
-        flags, names = np.ones(rows, bool), np.full(rows, "statevector", object)
-        return cls(np.zeros((rows, outputs)), np.zeros(rows), flags, ~flags, names, np.zeros(rows))
+    """Shape (rows, observables)."""
+    batches: list[tuple[slice, str, Estimate]]
+    """For each batch its rows, its method, and its estimate."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._execution.tasks import Computation
-from .._model.requests import Estimate
+from .._model.requests import Estimate, Needs
 from .forecast import Forecast
 from .rounds import Effort, Round, Sampler
 
@@ -20,8 +20,8 @@ _PASS_MARK = 1.2
 """A half passes if it implies an error within this factor of the precision."""
 _CONVERGED = 1.5
 """Error bars are themselves noisy, so only one this far past the precision is a failure."""
-_PATIENCE = 1 / 16
-"""The share of the work limit that pilots may use before a bleak forecast is believed."""
+PATIENCE = 1 / 16
+"""The share of a limit that pilots may use."""
 _NEAR_MISS = 1000
 """A precision that needs no more than this many times the limit is worth the whole limit."""
 
@@ -29,55 +29,85 @@ _NEAR_MISS = 1000
 class Goal(NamedTuple):
     precision: float
     max_work: float
-    exact_work: float
-    """The cost of the cheapest exact route, which sampling has to beat; infinite if none."""
+    patience: float
+    """The work that pilots may use before a bleak forecast is believed."""
 
 
 class Search:
-    """The rounds of sampling for one batch of rows."""
+    """The rounds of sampling for one row."""
 
-    def __init__(self, sampler: Sampler, goal: Goal, rng: np.random.Generator) -> None:
-        self._sampler, self._goal, self._rng = sampler, goal, rng
+    def __init__(
+        self, sampler: Sampler, goal: Goal, rng: np.random.Generator, last: Effort | None = None
+    ) -> None:
+        self._sampler, self.goal, self._rng = sampler, goal, rng
+        self._forecast: Forecast | None = None
+        self.effort, self._should_suffice = sampler.first_effort(), False
+        """Of the next round; or after success, for the next call to start from."""
+        if last is not None and last.work <= goal.patience:
+            self.effort, self._should_suffice = last, True
         self.spent = 0.0
-        self.next_effort: Effort | None = None
-        """The effort for the next call to start from, once this one has succeeded."""
-
-    def estimate(self, last: Effort | None) -> Computation[Estimate | None]:
-        """The estimate, or None if the exact route is cheaper."""
-        goal, forecast = self._goal, None
-        if last is not None and last.work <= min(goal.exact_work, _PATIENCE * goal.max_work):
-            effort, should_suffice = last, True
-        else:
-            effort, should_suffice = self._sampler.first_effort(), False
-        while True:
-            forecast = yield from self._round(effort, forecast)
-            drawn = forecast.round
-            if drawn.variance_floor == 0:
-                self.next_effort = forecast.same_again()
-                return drawn.estimate(self.spent)
-            if should_suffice and (estimate := (yield from self._cross_check(forecast))):
-                self.next_effort = forecast.for_next_call()
-                return estimate
-            effort, should_suffice = forecast.next_round()
-            if self._is_too_dear(forecast, effort):
-                if goal.exact_work <= goal.max_work:
-                    return None
-                return (yield from self._best_effort(forecast))
-
-    def project(self) -> Computation[float]:
-        """The work that the precision should take, from pilot rounds alone."""
-        effort, forecast = self._sampler.first_effort(), None
-        while True:
-            forecast = yield from self._round(effort, forecast)
-            if forecast.round.variance_floor == 0:
-                return forecast.round.work
-            effort, should_suffice = forecast.next_round()
-            if should_suffice or self.spent + effort.work > _PATIENCE * self._limit:
-                return forecast.work
 
     @property
-    def _limit(self) -> float:
-        return min(self._goal.max_work, self._goal.exact_work)
+    def work(self) -> float:
+        """What a round that meets the precision should cost."""
+        return self.effort.work if self._forecast is None else self._forecast.work
+
+    def estimate(self, limit: float) -> Computation[Estimate | None]:
+        """The estimate, or None if that would pass the limit. A later call goes on from there."""
+        while not self._is_too_dear(limit):
+            should_suffice = self._should_suffice
+            forecast = yield from self._advance()
+            if forecast.round.is_exact:
+                self.effort = forecast.same_again()
+                return forecast.round.estimate(self.spent)
+            if should_suffice and (estimate := (yield from self._cross_check(forecast))):
+                self.effort = forecast.for_next_call()
+                return estimate
+        return None
+
+    def project(self, limit: float) -> Computation[Needs]:
+        """What the precision should take, from pilot rounds alone."""
+        forecast = self._forecast or (yield from self._advance())
+        while not forecast.round.is_exact:
+            if self._should_suffice or self.spent + self.effort.work > PATIENCE * limit:
+                return Needs(forecast.work)
+            forecast = yield from self._advance()
+        return Needs(forecast.round.work, is_exact=True)
+
+    def reachable_error(self) -> float:
+        """What `best_effort` should bring."""
+        assert self._forecast is not None
+        return self._forecast.error_within(self.goal.max_work - self.spent)
+
+    def best_effort(self) -> Computation[Estimate]:
+        """One last round, whose result stands whatever it is. Its work leaves out the pilots."""
+        forecast, before = self._forecast, self.spent
+        assert forecast is not None
+        allowance = max(self.goal.max_work - self.spent, 0.0)
+        if forecast.work > _NEAR_MISS * self.goal.max_work:
+            allowance = min(allowance, self.goal.patience)
+        elif 32 * self.spent < allowance:  # too far to tell from the pilots what that will buy
+            forecast = yield from self._round(forecast.within(allowance / 8), forecast)
+            allowance -= forecast.round.work
+        drawn = yield from self._sample(forecast.within(allowance))
+        # Nothing has made sure that enough paths closed for their spread to be believed.
+        errors = np.maximum(drawn.errors, self._sampler.margin * np.sqrt(drawn.variance_floors))
+        converged = bool(errors.max() <= self.goal.precision)
+        needs = Needs(2 * max(forecast.work, self.goal.max_work))
+        return drawn.estimate(self.spent - before, converged)._replace(errors=errors, needs=needs)
+
+    def _advance(self) -> Computation[Forecast]:
+        self._forecast = forecast = yield from self._round(self.effort, self._forecast)
+        if not forecast.round.is_exact:
+            self.effort, self._should_suffice = forecast.next_round()
+        return forecast
+
+    def _patience(self, limit: float) -> float:
+        return (
+            self.goal.patience
+            if limit >= self.goal.max_work
+            else min(self.goal.patience, limit / 4)
+        )
 
     def _sample(self, effort: Effort) -> Computation[Round]:
         drawn = yield from self._sampler.sample(effort, int(self._rng.integers(2**63)))
@@ -86,16 +116,17 @@ class Search:
 
     def _round(self, effort: Effort, earlier: Forecast | None) -> Computation[Forecast]:
         drawn = yield from self._sample(effort)
-        return Forecast(effort, drawn, self._goal.precision, self._sampler, earlier)
+        return Forecast(effort, drawn, self.goal.precision, self._sampler, earlier)
 
-    def _is_too_dear(self, forecast: Forecast, effort: Effort) -> bool:
-        total = self.spent + effort.work
-        out_of_reach = self.spent + forecast.work > self._limit
-        return total > self._limit or (out_of_reach and total > _PATIENCE * self._limit)
+    def _is_too_dear(self, limit: float) -> bool:
+        if self._forecast is None:
+            return False
+        total, out_of_reach = self.spent + self.effort.work, self.spent + self.work > limit
+        return total > limit or (out_of_reach and total > self._patience(limit))
 
     def _cross_check(self, forecast: Forecast) -> Computation[Estimate | None]:
         """Keep each half if the other passes. Returns None if neither does."""
-        precision, drawn = self._goal.precision, forecast.round
+        precision, drawn = self.goal.precision, forecast.round
         first, second = drawn.halves(forecast.effort.calibration)
         kept = [
             half
@@ -107,23 +138,9 @@ class Search:
         estimate = drawn.estimate(self.spent)
         if len(kept) == 1:
             # The half that failed stays, rare paths and all; the one that passed is drawn again.
-            fresh = yield from self._sample(forecast.within(self._goal.max_work - self.spent))
+            fresh = yield from self._sample(forecast.within(self.goal.max_work - self.spent))
             old_errors = np.maximum(kept[0].errors, math.sqrt(2) * drawn.errors)
             means = (kept[0].means + fresh.estimate(0).means) / 2
             estimate = Estimate(means, np.hypot(old_errors, fresh.errors) / 2, self.spent)
         converged = bool(estimate.errors.max() <= _CONVERGED * precision)
         return estimate._replace(converged=converged, unlucky=not converged)
-
-    def _best_effort(self, forecast: Forecast) -> Computation[Estimate]:
-        """One last round, whose result stands whatever it is."""
-        allowance = self._goal.max_work - self.spent
-        if forecast.work > _NEAR_MISS * self._goal.max_work:
-            allowance = min(allowance, _PATIENCE * self._goal.max_work)
-        elif 32 * self.spent < allowance:  # too far to tell from the pilots what that will buy
-            forecast = yield from self._round(forecast.within(allowance / 8), forecast)
-            allowance -= forecast.round.work
-        drawn = yield from self._sample(forecast.within(allowance))
-        # Nothing has made sure that enough paths closed for their spread to be believed.
-        errors = np.maximum(drawn.errors, self._sampler.margin * math.sqrt(drawn.variance_floor))
-        converged = bool(errors.max() <= self._goal.precision)
-        return drawn.estimate(self.spent, converged)._replace(errors=errors)

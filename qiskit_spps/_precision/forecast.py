@@ -1,7 +1,6 @@
 """From one round of sampling, the effort that a precision will take."""
 
 import math
-from functools import cached_property
 
 from .rounds import Effort, Round, Sampler
 
@@ -18,10 +17,10 @@ _LEAST_WORK = 10_000
 
 
 class Forecast:
-    """Efforts here are *growths*: multiples of the work of a base round.
+    """Efforts here are *growths* over a base round: by how much its threshold is made finer.
 
-    That has the threshold of the round just run, and as few walks as a sound error bar needs. Work
-    is better spent on a finer threshold than on more walks, for as long as memory allows.
+    The base has the threshold of the round just run, and as few walks as a sound error bar needs.
+    Work is better spent on a finer threshold than on more walks, for as long as memory allows.
     """
 
     def __init__(
@@ -38,6 +37,13 @@ class Forecast:
         self._earlier = earlier
         self._averages = sampler.is_gradient and drawn.samples.shape[3] > 1
         """Whether the error bar is a mean over several derivatives."""
+        self._walk_error = drawn.error * math.sqrt(effort.walks)
+        self._walk_work = drawn.work / effort.walks
+        self._power, self._pace = self._measure_powers()
+        """The powers of the growth by which the error has fallen, and the work has risen."""
+        self._calibration = self._calibrate()
+        self._replicates = self._count_replicates()
+        self._base_work = self._walk_work * self._replicates
 
     def next_round(self) -> tuple[Effort, bool]:
         """The effort to try next, and whether it should meet the precision."""
@@ -60,7 +66,10 @@ class Forecast:
     def within(self, allowance: float) -> Effort:
         """The effort that meets the precision, or else the most that fits the allowance."""
         growth = max(self._growth(self._convergence), 1.0)
-        return self._grown(min(growth, 0.8 * allowance / self._base_work))
+        affordable = 0.8 * allowance / self._base_work
+        return self._grown(
+            min(growth, affordable * min(max(affordable, 1.0), _MAX_GROWTH) ** (1 - self._pace))
+        )
 
     def for_next_call(self) -> Effort:
         """Coarsens only half way, as a low error bar is often luck."""
@@ -70,46 +79,45 @@ class Forecast:
     def same_again(self) -> Effort:
         return self.effort._replace(work=self.round.work)
 
-    @cached_property
+    def error_within(self, allowance: float) -> float:
+        """The error that this much work should bring, at the pace of plain sampling."""
+        return self._walk_error * math.sqrt(self._walk_work / max(allowance, self._walk_work))
+
+    @property
     def work(self) -> float:
         """What a round that meets the precision should cost."""
-        power, earlier = self._convergence, self._earlier
-        if earlier is not None and not (earlier.round.saturated or self.round.saturated):
-            # Where paths merge well, the error falls faster than the cautious power says.
-            gain = earlier._walk_error / self._walk_error
-            cost = self._walk_work / earlier._walk_work
-            if cost > 1.5 and 1 < gain < math.inf:
-                power = min(max(math.log(gain) / math.log(cost), 0.5), 2 * power - 0.5)
-        return self._base_work * max(self._growth(power), 0.25)
+        growth = max(self._growth(self._power), 0.25)
+        return (
+            self._base_work
+            * growth
+            / min(growth, max(self.round.spare_capacity, 1.0)) ** (1 - self._pace)
+        )
 
-    @cached_property
-    def _replicates(self) -> int:
+    def _measure_powers(self) -> tuple[float, float]:
+        """Where paths merge well, both are kinder than the sampler's cautious figures."""
+        earlier, least = self._earlier, self._convergence
+        if earlier is None or earlier.round.saturated or self.round.saturated:
+            return least, 1.0
+        finer = earlier.effort.threshold / self.effort.threshold
+        gain = earlier._walk_error / (self._walk_error or math.inf)
+        if finer < 1.5 or not 1 < gain < math.inf:
+            return least, 1.0
+        power = min(max(math.log(gain, finer), 0.5), 3 * least - 1)
+        pace = math.log(self._walk_work / earlier._walk_work, finer) + 0.1
+        return power, min(max(pace, 2 - 2 * least), 1.0)
+
+    def _count_replicates(self) -> int:
         freedom = _GRADIENT_FREEDOM if self._averages else _FREEDOM
         pairs = math.ceil((1 + freedom / self.round.sources) / 2)
         return min(2 * max(pairs, 1 if self._calibration < math.inf else 2), _FREEDOM)
 
-    @cached_property
-    def _calibration(self) -> float:
+    def _calibrate(self) -> float:
         """Infinite unless the sampler predicts its variance, and did so near the next threshold."""
-        predicted_variances, far_too_fine = (
-            self.round.predicted_variances,
-            self._walk_error < 0.8 * self._precision,
-        )
-        if self.round.saturated or far_too_fine or not sum(predicted_variances) > 0:
+        predicted = self.round.predicted_variances
+        far_too_fine = self._walk_error < 0.8 * self._precision
+        if self.round.saturated or far_too_fine or not 0 < sum(predicted) < math.inf:
             return math.inf
-        return self.round.error**2 * len(predicted_variances) ** 2 / sum(predicted_variances)
-
-    @property
-    def _walk_error(self) -> float:
-        return self.round.error * math.sqrt(self.effort.walks)
-
-    @property
-    def _walk_work(self) -> float:
-        return self.round.work / self.effort.walks
-
-    @property
-    def _base_work(self) -> float:
-        return self._walk_work * self._replicates
+        return self.round.error**2 * len(predicted) ** 2 / sum(predicted)
 
     def _growth(self, power: float) -> float:
         """The growth that meets the precision, if the error goes as this power of τ."""
@@ -120,7 +128,9 @@ class Forecast:
         if (growth := excess ** (1 / power)) > spare_capacity:
             growth = spare_capacity * (excess / spare_capacity**power) ** 2
         # A few paths make a poor error bar, so each must be small beside the precision.
-        one_path = math.sqrt(self.round.variance_floor) * self.effort.walks / self._replicates
+        one_path = (
+            math.sqrt(self.round.variance_floors.max()) * self.effort.walks / self._replicates
+        )
         growth = max(growth, min(self._margin * one_path / self._precision, 1e100))
         if growth <= 1 / 16:  # so far within the precision that a rough error bar will do
             return growth
@@ -134,7 +144,13 @@ class Forecast:
         walks = math.ceil(self._replicates * max(1.0, growth / finer))
         replicates = min(walks + walks % 2, _MAX_REPLICATES)
         repeats = math.ceil(walks / replicates)
-        work = self._walk_work * finer * replicates * repeats
+        work = (
+            self._walk_work
+            * finer
+            / min(finer, _MAX_GROWTH) ** (1 - self._pace)
+            * replicates
+            * repeats
+        )
         if drawn.saturated:  # it was capacity that set the threshold, so capacity is what must grow
             return Effort(threshold, replicates, repeats, self.effort.capacity * finer, work)
         capacity, calibration = _SPARE_CAPACITY * drawn.capacity * finer, self._calibration

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,21 +25,21 @@ class Effort(NamedTuple):
     work: float
     """A forecast."""
     calibration: float = math.inf
-    """The variance per unit of predicted_variance, as last measured."""
+    """The variance per unit of predicted variance, as last measured."""
 
     @property
     def walks(self) -> int:
         return self.replicates * self.repeats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Round:
     """The outcome of a round."""
 
     samples: Array
-    """Indexed by block of terms, replicate, lane and output. Blocks are independent, and add."""
-    variance_floor: float
-    """The variance to allow for paths too rare to have shown up. Zero only if nothing was drawn."""
+    """Shape (blocks, replicates, observables, outputs). Blocks are independent, and add."""
+    variance_floors: Array
+    """By observable, the allowance for paths too rare to have shown up; 0 if nothing was drawn."""
     work: float
     capacity: float = 0.0
     """The capacity that the walks needed."""
@@ -51,62 +50,51 @@ class Round:
     predicted_variances: tuple[float, ...] = ()
     """Per replicate, a figure that rises and falls with its variance, if the sampler has one."""
 
-    @cached_property
-    def _variances(self) -> Array:
-        """Of each block's mean."""
-        count = self.samples.shape[1]
-        deviations = self.samples - self._means[:, None]
-        return np.einsum("brlo,brlo->blo", deviations, deviations) / (count * (count - 1))
-
-    @cached_property
-    def _means(self) -> Array:
-        """Of each block."""
-        return self.samples.sum(axis=1) / self.samples.shape[1]
-
-    @cached_property
-    def errors(self) -> Array:
-        if self.variance_floor == 0:
-            return np.zeros(self.samples.shape[2])
-        variances = self._variances.sum(axis=(0, 2)) / self.samples.shape[3] + self.variance_floor
-        return np.sqrt(np.fmin(variances, math.inf))  # an overflow leaves NaN
-
-    @cached_property
-    def error(self) -> float:
-        return float(self.errors.max())
-
-    @cached_property
-    def sources(self) -> float:
-        """About how many independent parts share the variance (Welch and Satterthwaite)."""
-        variances, freedom = self._variances[:, 0].ravel(), self.samples.shape[1] - 1
-        if not 1e-150 < (total := float(variances.sum())) < 1e150:
-            return 1.0
-        # The scatter of the variances themselves would make them look fewer.
-        parts = (total**2 / float(variances @ variances) * (freedom + 2) - 2) / freedom
-        # One path feeds several components of a gradient, so they are not all independent.
-        return max(1.0, parts / min(4, self.samples.shape[3]))
+    def __post_init__(self) -> None:
+        _, count, _, outputs = self.samples.shape
+        means = self.samples.sum(axis=1) / count
+        deviations = self.samples - means[:, None]
+        variances = np.einsum("brlo,brlo->blo", deviations, deviations) / (count * (count - 1))
+        totals = variances.sum(axis=(0, 2)) / outputs + self.variance_floors
+        self._means = means.sum(axis=0)
+        self.is_exact = not self.variance_floors.any()
+        # An overflow leaves NaN.
+        self.errors: Array = np.where(
+            self.variance_floors == 0, 0, np.sqrt(np.fmin(totals, np.inf))
+        )
+        self.error = float(self.errors.max())
+        self.sources = _sources(variances[:, self.errors.argmax()], count - 1)
+        """About how many independent parts share the largest variance."""
 
     def halves(self, calibration: float) -> list[Estimate]:
         """Two independent estimates, whose means average to this one's."""
         middle = self.samples.shape[1] // 2
         parts = self.samples[:, :middle], self.samples[:, middle:]
         if middle > 1:
-            return [Round(part, 2 * self.variance_floor, 0).estimate(0) for part in parts]
-        # One replicate has no spread to measure, so its error is read from its predicted_variance.
+            return [Round(part, 2 * self.variance_floors, 0).estimate(0) for part in parts]
+        # One replicate has no spread to measure, so its error is read from the prediction.
+        drawn = self.variance_floors != 0
         return [
-            Estimate(
-                part.sum(axis=(0, 1)),
-                np.full(part.shape[2], (calibration * predicted_variance) ** 0.5),
-                0,
-            )
-            for part, predicted_variance in zip(parts, self.predicted_variances, strict=True)
+            Estimate(part.sum(axis=(0, 1)), np.where(drawn, (calibration * variance) ** 0.5, 0), 0)
+            for part, variance in zip(parts, self.predicted_variances, strict=True)
         ]
 
     def estimate(self, work: float, converged: bool = True) -> Estimate:
-        return Estimate(self._means.sum(axis=0), self.errors, work, converged)
+        return Estimate(self._means, self.errors, work, converged)
+
+
+def _sources(variances: Array, freedom: int) -> float:
+    """By Welch and Satterthwaite, from the variance of each block and output."""
+    if not 1e-150 < (total := float(variances.sum())) < 1e150:
+        return 1.0
+    # The scatter of the variances themselves would make them look fewer.
+    parts = (total**2 / float(np.vdot(variances, variances)) * (freedom + 2) - 2) / freedom
+    # One path feeds several components of a gradient, so they are not all independent.
+    return max(1.0, parts / min(4, variances.shape[1]))
 
 
 class Sampler(Protocol):
-    """A source of unbiased samples for one batch of rows."""
+    """A source of unbiased samples for one row."""
 
     convergence: float
     """The error falls at least as this power of the threshold."""

@@ -10,27 +10,14 @@ from ..._algebra.chain import Jacobian, outputs_of
 from ..._algebra.frame import CLIFFORD_TOLERANCE
 from ..._algebra.jit import Array
 from ..._execution.tasks import Computation, Shared, Task, split_evenly
-from ..._model.problem import Problem, reduce
 from ..._precision.rounds import Effort, Round
 from .branching import COUNTS, Branchings, Trail, sample_terms
+from .expansion import Paulis
 
 _LEAST_WORK = 2e4
 """Per replicate. The weights are heavy-tailed, so a handful of paths would misjudge the error."""
 _FEW_CLOSED = 4
 """Fewer closed paths than this say little of how heavy the next would be."""
-
-
-class Paulis(NamedTuple):
-    """A problem's rotations and terms, on its virtual qubits."""
-
-    generators: Array
-    terms: Array
-    coefficients: Array
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Paulis":
-        reduction = reduce(problem.cone.generators, problem.terms)
-        return cls(reduction.generators, reduction.terms, problem.coefficients[reduction.kept])
 
 
 class Row(NamedTuple):
@@ -53,15 +40,14 @@ class PathSampler:
 
     def __init__(
         self,
-        problem: Problem,
         paulis: Shared[Paulis],
         angles: Array,
         jacobian: Jacobian | None,
         smoothings: Array,
     ) -> None:
-        kept, wanted = problem.cone.rotations, np.zeros(len(problem.cone.rotations))
+        kept, wanted = paulis.data.angles, np.zeros(len(paulis.data.angles))
         if jacobian is not None:
-            jacobian = jacobian.restrict(kept, np.ones(len(kept)), len(angles))
+            jacobian = jacobian.restrict(kept, len(angles))
             wanted = jacobian.wanted(len(kept))
         # At a Clifford angle one branch must weigh exactly nothing, for there to be no draw.
         cos, sin = np.cos(angles[kept]), np.sin(angles[kept])
@@ -130,7 +116,7 @@ class PathSampler:
         )
         return Round(
             samples,
-            variance_floor,
+            np.array([variance_floor]),
             float(paths.sum() * self.path_work + counts["draws"].sum() / 3) + 1,
         )
 

@@ -10,8 +10,9 @@ from ..._execution.tasks import Computation, split_evenly
 from ..._model.requests import Estimate
 from ..._model.settings import PathOptions
 from ..._precision.budget import Goal
-from .allocation import PathSampler, Paulis, Row, sample_paths
+from .allocation import PathSampler, Row, sample_paths
 from .branching import COUNTS
+from .expansion import Paulis
 
 _PARTS = 4
 """A and B are each drawn in this many parts, since two numbers make a poor error bar."""

@@ -4,48 +4,125 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ..._algebra.chain import Jacobian, outputs_of
 from ..._algebra.jit import Array
-from ..._execution.tasks import Computation
-from ..interface import Attempt, Method
-from .registers import Dense, plan_dense
+from ..._algebra.simd import LANES
+from ..._execution.buffers import Arena
+from ..._execution.tasks import Computation, Task, split_evenly
+from ..._model.requests import Estimate, Needs
+from ..interface import QUICK_WORK, Attempt, Method, RivalWork
+from .evolution import MAX_PARITIES, Buffers, Registers, run_registers
+from .registers import MAX_QUBITS, Dense, plan_dense
 
-_ROWS = 256
-_ALWAYS_ALLOWED = 750_000
+_QUICK_QUBITS = 20
+"""No larger state is quick."""
+_TASK_WORK = 50_000
 
 
 class StatevectorMethod(Method):
+    """Its warm start is the work of a row."""
+
     name = "statevector"
 
-    def known_work(self) -> float:
-        work = self._dense.work(self.request.is_gradient)
-        return work if work <= max(self.settings.max_work, _ALWAYS_ALLOWED) else math.inf
-
-    def batches(self) -> list[Array]:
-        count = len(self.request.angles)
-        return np.split(np.arange(count), range(_ROWS, count, _ROWS))
-
     def solve(
-        self, rows: Array, warm_start: Any, seed: list[int], rival_work: float
+        self, rows: slice, warm_start: Any, seed: list[int], rival: RivalWork
     ) -> Computation[Attempt]:
-        self._check_size()
-        angles, jacobian = self.request.angles[rows], self.request.jacobian_at(rows)
-        return Attempt((yield from self._dense.evaluate(angles, jacobian)))
+        dense = self._affordable()
+        assert dense.registers is not None
+        angles, jacobian = self.request.angles.take(rows), self.request.angles.jacobian(rows)
+        work, problem = self._work(dense), self.problem
+        spans = split_evenly(len(dense.registers.data.bounds), min(work / _TASK_WORK, 64))
+        weights = problem.weights if jacobian is None else problem.coefficients
+        tasks = []
+        for first, last in split_evenly(len(angles), len(angles) * work / _TASK_WORK):
+            some = angles[first:last], jacobian and jacobian.take(slice(first, last)), weights
+            common = *some, dense.memory, self.settings.spare_memory
+            share = work * (last - first) / len(spans)
+            tasks += [
+                Task(_evolve, dense.registers, (*common, s), share, dense.memory) for s in spans
+            ]
+        results = yield tasks
+        parts = [sum(results[n : n + len(spans)]) for n in range(0, len(results), len(spans))]
+        return Attempt(Estimate.exact(np.concatenate(parts), work * len(angles)), work)
 
-    def project(self, rival_work: float) -> Computation[float]:
-        self._check_size()
+    def project(self, rival: RivalWork) -> Computation[Needs]:
         yield []
-        return self.known_work()
+        return self.exact_needs(True)
 
-    @property
-    def _dense(self) -> Dense:
-        return self.cached(None, lambda: plan_dense(self.problem, self.settings.task_memory))
+    def exact_needs(self, thorough: bool) -> Needs:
+        if len(self.problem.operations.numbers):
+            return Needs()
+        dense = self._dense(thorough)
+        memory = (
+            dense.memory * self.settings.max_memory / self.settings.task_memory
+            if dense.registers
+            else 0
+        )
+        return Needs(self._work(dense), memory, is_exact=True)
 
-    def _check_size(self) -> None:
-        if self.known_work() == math.inf:
-            work = self._dense.work(self.request.is_gradient)
-            limit = "max_memory" if work == math.inf else f"max_work (it needs {work:.1g})"
-            raise ValueError(
-                f"method='statevector' needs {self._dense.qubits} virtual qubits here, which is "
-                f"past {limit}. Use method='auto', which samples such circuits, or raise the limit."
+    def shares_rows(self, warm_start: Any) -> bool:
+        return True
+
+    def expected_work(self, warm_start: float) -> float:
+        return warm_start
+
+    def _work(self, dense: Dense) -> float:
+        return dense.gradient_work if self.request.is_gradient else dense.value_work
+
+    def _dense(self, thorough: bool) -> Dense:
+        def plan(most_qubits: int, split: bool) -> Dense:
+            return self.cached(
+                (self.name, most_qubits, split),
+                lambda: plan_dense(self.problem, self.dependencies(), most_qubits, split),
             )
+
+        fitting = min(MAX_QUBITS, int(math.log2(self.settings.task_memory / 32)))
+        dense = plan(min(fitting, _QUICK_QUBITS), False)
+        if thorough and self._work(dense) > QUICK_WORK / 8:
+            dense = plan(fitting, True)
+            return dense if dense.registers else plan(MAX_QUBITS, True)
+        return dense
+
+    def _affordable(self) -> Dense:
+        dense = self._dense(True)
+        if dense.registers is None or dense.memory > self.settings.task_memory:
+            limit = "max_memory"
+        elif self._work(dense) > max(self.max_work, QUICK_WORK):
+            limit = f"max_work (it needs {self._work(dense):.2g})"
+        else:
+            return dense
+        raise ValueError(
+            f"method='statevector' needs {dense.qubits} virtual qubits here, which is past "
+            f"{limit}. Use method='auto', which samples such circuits, or raise the limit."
+        )
+
+
+def _evolve(
+    registers: Registers,
+    angles: Array,
+    jacobian: Jacobian | None,
+    weights: csr_array | Array,
+    memory: int,
+    spare_memory: int,
+    span: tuple[int, int],
+    stop: Array,
+) -> Array:
+    """Values by row and observable, from a matrix of weights; or gradients, from a vector."""
+    cos, sin = np.cos(angles / 2, order="C"), np.sin(angles / 2, order="C")
+    slopes = np.zeros((len(angles), 0 if jacobian is None else angles.shape[1] + 1))
+    coefficients = np.append(np.ones(weights.shape[1]) if jacobian is None else weights, 0.5)
+    values = []
+    with Arena(memory + 2**13, spare_memory) as arena:
+        states = arena.take(memory // 8, np.float64).reshape(2, -1, LANES)
+        tables = arena.take(3 * LANES << MAX_PARITIES, np.float64).reshape(3, -1, LANES)
+        for row in range(len(angles)):
+            expectations = np.zeros(len(coefficients) - 1)
+            inputs = cos[row], sin[row], coefficients, Buffers(states[0], states[1], tables)
+            run_registers(registers, span, *inputs, slopes[row], expectations, stop)
+            if jacobian is None:
+                values.append(weights @ expectations)
+    if jacobian is None:
+        return np.concatenate(values)[:, None]
+    return outputs_of(np.ascontiguousarray(slopes.T), jacobian)

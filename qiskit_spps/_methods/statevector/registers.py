@@ -1,30 +1,25 @@
-"""The exact route: a dense state on as few virtual qubits as the observable can see."""
+"""Lay out dense states on as few virtual qubits as the observable can see."""
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algebra.causality import light_cone
-from ..._algebra.chain import Jacobian, outputs_of
+from ..._algebra.bits import syndromes
 from ..._algebra.jit import Array
-from ..._algebra.linear import first_basis
-from ..._execution.tasks import Computation, Shared, Task, split_evenly
-from ..._model.problem import Problem, reduce, syndromes
-from ..._model.requests import Estimate
-from ..walk.workspace import clear_pool
-from .evolution import Registers, run_registers
+from ..._algebra.linear import first_basis, reduce
+from ..._execution.tasks import Shared
+from ..._model.dependencies import Dependencies
+from ..._model.problem import Problem
+from .evolution import MAX_PARITIES, MOVE, PASS, Registers
 
-_LARGE_QUBITS = 20
-"""Such a state may need the memory that earlier walks have kept."""
-_MAX_QUBITS = 34
+MAX_QUBITS = 34
 _AMPLITUDES_PER_WORK = 64
-"""Updated in the time of one pair update."""
+"""Updated in the time of one step of a walk."""
 _GRADIENT_COST = 3
 _PLANNING_WORK = 2_000
 """What it takes to find one term's light cone and lay out its register."""
-_TASK_WORK = 50_000
+_WORK_PER_MOVE = 40
 
 
 class _Part(NamedTuple):
@@ -36,8 +31,8 @@ class _Part(NamedTuple):
 
     @property
     def work(self) -> float:
-        passes = len(self.rotations) + len(self.terms) + 2
-        return passes * (2.0**self.qubits + 64) / _AMPLITUDES_PER_WORK
+        """At most."""
+        return (len(self.rotations) + len(self.terms) + 2) * _pass_work(self.qubits)
 
 
 class Dense(NamedTuple):
@@ -47,6 +42,9 @@ class Dense(NamedTuple):
     qubits: int
     """Of the largest register; or if there are none, of one that was too large."""
     value_work: float
+    gradient_work: float
+    work: float
+    """Of planning."""
 
     @property
     def nbytes(self) -> int:
@@ -57,109 +55,129 @@ class Dense(NamedTuple):
         """For the state, and the observable applied to it."""
         return 32 << max(self.qubits, 3)
 
-    def work(self, gradient: bool) -> float:
-        return self.value_work * (_GRADIENT_COST if gradient else 1)
 
-    def evaluate(self, angles: Array, jacobian: Jacobian | None) -> Computation[Estimate]:
-        """The exact results for rows of angles."""
-        assert self.registers is not None
-        work = self.work(jacobian is not None)
-        spans = split_evenly(len(self.registers.data.starts) - 1, min(work / _TASK_WORK, 64))
-        tasks = []
-        for first, last in split_evenly(len(angles), len(angles) * work / _TASK_WORK):
-            rows = np.arange(first, last)
-            arguments = angles[rows], None if jacobian is None else jacobian.take(rows), self.qubits
-            share = work * len(rows) / len(spans)
-            tasks += [
-                Task(_evolve, self.registers, (*arguments, span), share, self.memory)
-                for span in spans
-            ]
-        results = yield tasks
-        parts = [sum(results[n : n + len(spans)]) for n in range(0, len(results), len(spans))]
-        return Estimate(np.concatenate(parts), np.zeros(len(angles)), work * len(angles))
+def plan_dense(
+    problem: Problem, dependencies: Dependencies, most_qubits: int, split: bool
+) -> Dense:
+    """One register for all plain terms, or if `split`, one for each light cone if that is cheaper.
 
-
-def plan_dense(problem: Problem, memory: int) -> Dense:
-    """One register for the whole observable, or one for each distinct light cone if cheaper."""
-    most = min(_MAX_QUBITS, int(math.log2(memory / 32)))
-    whole = _part(problem, problem.cone.rotations, list(range(len(problem.terms))))
-    limit = whole.work if whole.qubits <= most else math.inf
-    parts = [whole]
-    if limit > _PLANNING_WORK * len(problem.terms) > _PLANNING_WORK:
-        parts = _split_by_cone(problem, limit, most) or parts
-    qubits = max(part.qubits for part in parts)
-    if qubits > most:
-        return Dense(None, qubits, math.inf)
-    return Dense(Shared(_registers(problem, parts)), qubits, sum(part.work for part in parts))
+    A term with projectors has a register of its own.
+    """
+    plain = problem.plain_terms().tolist()
+    parts = [_part(problem, dependencies, plain)] if plain else []
+    if plain and split and dependencies.are_known:
+        limit = parts[0].work if parts[0].qubits <= most_qubits else math.inf
+        if limit > _PLANNING_WORK * len(plain) > _PLANNING_WORK:
+            parts = _split_by_cone(problem, dependencies, plain, limit, most_qubits) or parts
+    parts += [_part(problem, dependencies, [term]) for term in problem.projectors]
+    qubits, work = max((part.qubits for part in parts), default=0), _PLANNING_WORK * len(parts)
+    if qubits > most_qubits:
+        return Dense(None, qubits, math.inf, math.inf, work)
+    layout = _Layout()
+    for part in parts:
+        layout.add_register(problem, part)
+    arrays = np.array(layout.passes, PASS), np.array(layout.moves, MOVE)
+    registers = Registers(np.array(layout.bounds, np.int64).reshape(-1, 4), *arrays)
+    value_work = layout.rotating + layout.measuring
+    gradient_work = _GRADIENT_COST * layout.rotating + 1.5 * layout.measuring
+    work += _WORK_PER_MOVE * len(layout.moves)
+    return Dense(Shared(registers), qubits, value_work, gradient_work, work)
 
 
-def _part(problem: Problem, rotations: Array, terms: list[int]) -> _Part:
-    rank = len(first_basis(syndromes(problem.generators[rotations])).chosen)
+def _pass_work(qubits: int) -> float:
+    return (2.0**qubits + 64) / _AMPLITUDES_PER_WORK
+
+
+def _part(problem: Problem, dependencies: Dependencies, terms: list[int]) -> _Part:
+    rotations = dependencies.cone(problem.paulis_of(np.array(terms)))
+    rank = len(first_basis(syndromes(_rows(problem, rotations, terms))).chosen)
     return _Part(rotations, terms, min(rank, 1000))
 
 
-def _split_by_cone(problem: Problem, limit: float, most_qubits: int) -> list[_Part] | None:
+def _rows(problem: Problem, rotations: Array, terms: list[int]) -> Array:
+    """The generators, then any projectors, which can leave the rotations' span."""
+    factors = [problem.projectors[terms[0]].paulis] if terms[0] in problem.projectors else []
+    return np.concatenate([problem.operations.paulis[rotations], *factors])
+
+
+def _split_by_cone(
+    problem: Problem, dependencies: Dependencies, terms: list[int], limit: float, most_qubits: int
+) -> list[_Part] | None:
     """The terms by light cone, unless that is past either limit."""
     parts: dict[bytes, _Part] = {}
-    cone, work = problem.cone, 0.0
-    for term in range(len(problem.terms)):
-        rotations = cone.rotations[light_cone(cone.generators, problem.terms[term : term + 1])]
-        if (part := parts.get(key := rotations.tobytes())) is None:
-            part = parts[key] = _part(problem, rotations, [])
+    work = 0.0
+    for term in terms:
+        key = dependencies.cones(problem.terms[term : term + 1]).tobytes()
+        if (part := parts.get(key)) is None:
+            part = parts[key] = _part(problem, dependencies, [term])
         else:
             work -= part.work
-        part.terms.append(term)
+            part.terms.append(term)
         work += part.work
         if work > limit or part.qubits > most_qubits:
             return None
     return list(parts.values())
 
 
-def _registers(problem: Problem, parts: list[_Part]) -> Registers:
-    generators, terms, coefficients, sizes = [], [], [], []
-    for part in parts:
-        reduction = reduce(problem.generators[part.rotations], problem.terms[part.terms])
-        generators.append(reduction.generators)
-        terms.append(reduction.terms)
-        coefficients.append(problem.coefficients[part.terms][reduction.kept])
-        steps = np.arange(len(part.rotations))
-        sizes.append(_rows(np.searchsorted(reduction.basis.chosen, steps, side="right")))
-    return Registers(
-        _starts(generators),
-        np.concatenate(generators),
-        np.concatenate([part.rotations for part in parts]),
-        np.concatenate(sizes),
-        _starts(terms),
-        np.concatenate(terms),
-        np.concatenate(coefficients),
-    )
+class _Layout:
+    """Gathers moves into passes."""
+
+    def __init__(self) -> None:
+        self.bounds: list[list[int]] = []
+        self.passes: list[tuple[Any, ...]] = []
+        self.moves: list[tuple[int, int, int, float]] = []
+        self.rotating = self.measuring = 0.0
+        """The work of the two kinds of pass."""
+
+    def add_register(self, problem: Problem, part: _Part) -> None:
+        rows, count = _rows(problem, part.rotations, part.terms), len(part.rotations)
+        basis, paulis, terms, kept = reduce(rows, problem.terms[part.terms])
+        if len(kept) == 0:
+            return
+        opened = np.searchsorted(basis.chosen, np.arange(count), side="right").tolist()
+        angles, bounds = problem.operations.sources[part.rotations].tolist(), [len(self.passes)]
+        for (x, z), angle, qubits in zip(paulis.tolist(), angles, opened, strict=False):
+            even = 1 - (x & z).bit_count() % 2  # the move is −iG
+            self._add(2 * x + even, 2 * z + even, 2.0 * even - 1, angle, qubits, bounds[-1])
+        bounds.append(len(self.passes))
+        numbers = np.array(part.terms)[kept].tolist()
+        moves = [(*_hermitian(*term), n) for term, n in zip(terms.tolist(), numbers, strict=True)]
+        for x, z, number in sorted(moves):
+            self._add(x, z, 1.0, number, part.qubits, bounds[-1])
+        bounds.append(len(self.passes))
+        if factors := problem.projectors.get(part.terms[0]):
+            for pauli, sign in zip(paulis[count:].tolist(), factors.signs, strict=True):
+                self._add(*_hermitian(*pauli), sign, 0, part.qubits, len(self.passes))
+        self.bounds.append([*bounds, len(self.passes)])
+        self.rotating += (bounds[1] - bounds[0]) * _pass_work(part.qubits)
+        self.measuring += (len(self.passes) - bounds[1] + 2) * _pass_work(part.qubits)
+
+    def _add(self, x: int, z: int, sign: float, source: int, qubits: int, first_pass: int) -> None:
+        """Join the last pass, if it is from `first_pass` on, has this x, and has room."""
+        rows, first, masks = 1 << max(qubits - 2, 0), len(self.moves), []
+        if len(self.passes) > first_pass and self.passes[-1][0] == x:
+            _, _, earlier, _, used, padded = self.passes[-1]
+            if used < MAX_PARITIES or _reduced(z >> 3, padded)[0] == 0:
+                first, masks = earlier, padded[:used]
+                self.passes.pop()
+        rest, parities = _reduced(z >> 3, masks)
+        if rest:
+            parities |= 1 << len(masks)
+            masks.append(rest)
+        self.moves.append((source, parities, z & 7, sign))
+        padded = masks + [0] * (MAX_PARITIES - len(masks))
+        self.passes.append((x, rows, first, len(self.moves), len(masks), padded))
 
 
-def _rows(qubits: Any) -> Any:
-    """A row of the kernel's state holds four amplitudes."""
-    return 1 << np.maximum(qubits - 2, 0)
+def _hermitian(x: int, z: int) -> tuple[int, int]:
+    odd = (x & z).bit_count() % 2
+    return 2 * x + odd, 2 * z + odd
 
 
-def _starts(pieces: Iterable[Array]) -> Array:
-    return np.cumsum([0, *map(len, pieces)])
-
-
-def _evolve(
-    registers: Registers,
-    angles: Array,
-    jacobian: Jacobian | None,
-    qubits: int,
-    span: tuple[int, int],
-    stop: Array,
-) -> Array:
-    if qubits >= _LARGE_QUBITS:
-        clear_pool()
-    # Rows that start on a cache line move faster.
-    buffer = np.empty(16 * _rows(qubits) + 8)
-    start = -buffer.ctypes.data // 8 % 8
-    state, costate = buffer[start : start + len(buffer) - 8].reshape(2, -1, 8)
-    cos, sin = np.cos(angles / 2, order="C"), np.sin(angles / 2, order="C")
-    sums = np.zeros((len(angles), 1 if jacobian is None else angles.shape[1] + 1))
-    for row in range(len(angles)):
-        run_registers(registers, span, cos[row], sin[row], state, costate, sums[row], stop)
-    return outputs_of(np.ascontiguousarray(sums.T), jacobian)
+def _reduced(mask: int, masks: list[int]) -> tuple[int, int]:
+    """What is left of a mask after taking out others, and which they were."""
+    taken = 0
+    for number, other in enumerate(masks):
+        if mask ^ other < mask:
+            mask, taken = mask ^ other, taken | 1 << number
+    return mask, taken

@@ -1,135 +1,189 @@
-"""The set of walkers.
+"""The set of walkers, and the buffers that a walk works in."""
 
-Beside each walker's row, its Pauli is held in bit columns, with one bit of 64 walkers in a word.
-Finding those that anticommute with a rotation then takes a few operations per 64.
-"""
-
-from typing import Any, NamedTuple, TypeAlias
+import math
+from typing import Any, NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 
-from ..._algebra.bits import assign, clear, flip_bit, list_bits, lowest_bit, popcount
-from ..._algebra.jit import Array, helper, inline
-from ..._algebra.linear import combine
+from ..._algebra.bits import assign, lowest_bit, popcount
+from ..._algebra.jit import Array, inline
+from ..._algebra.simd import WORDS, odd_overlaps, zero
+from .tape import NOBODY
 
 Walker: TypeAlias = Any
 """A record of type WALKER."""
 
 WALKER = np.dtype(
     [
-        ("hash", np.int64),  # linear in the Pauli, so a partner's is one XOR away
-        ("signs", np.int64),  # bit r is set if the expectation is negated in lane r
         ("c", np.float64),  # the coefficient
         ("d", np.float64),  # tracks the squared size of the coefficient's gradient
         ("q", np.float64),  # the guide's product over bits
         ("smoothed_q", np.float64),
-        ("name", np.int64),  # its row among the adjoints, which stays when walkers move
-        ("odd", np.int64),
+        ("hash", np.int64),  # of the syndrome, for the guide's look-up
+        ("cell", np.uint32),  # on the tape; it stays when walkers move
+        ("odd", np.int16),
+        ("is_term", np.int16),
     ]
 )
+
+SAMPLE, TRUNCATE, RECORD = 0, 1, 2
+"""What becomes of a walker below τ: a draw; it is dropped; or it is kept, as angles may change."""
+
+
+class Counters(NamedTuple):
+    """The state of a walk. Kernels hold it as a record of type COUNTERS."""
+
+    mode: int
+    threshold: float
+    size: int
+    cells: int
+    """The highest in use so far."""
+    free_cells: int
+    steps: int
+    runs: int
+    visits: int
+    """Walkers put to a cull, a closing or a merge."""
+    scans: int
+    """Key words read."""
+    peak: int
+    variance: float
+    """What the guide expects of the draws; or the sum of w² over the dropped."""
+
+    @property
+    def work(self) -> float:
+        # A population that has outgrown the processor's caches is slower to update.
+        overflow = 1 + min(math.log2(1 + self.peak / 2**15) / 4, 2)
+        return 1000 + (0.6 * self.steps + 0.25 * self.visits + self.scans / 100) * overflow
+
+
 COUNTERS = np.dtype(
-    [
-        ("size", np.int64),  # walkers held, dead ones included
-        ("names", np.int64),
-        ("term_names", np.int64),  # the names below this are those of the observable's terms
-        ("steps", np.int64),  # the length of the tape
-        ("visits", np.int64),  # walkers put to a cull
-        ("scans", np.int64),  # column words read
-        ("peak", np.int64),
-        ("threshold", np.float64),  # τ
-        ("predicted_variance", np.float64),  # the variance that the guide expects from the draws
-        ("stamp", np.int64),  # counts on from walk to walk
-    ]
+    [(name, f"{kind.__name__}64") for name, kind in get_type_hints(Counters).items()]
 )
 
 
 class Population(NamedTuple):
     counters: Array
     walkers: Array
-    paulis: Array
-    columns: Array
-    """Indexed by block of 64 walkers, then by bit of the Pauli."""
-    alive: Array
-    """One bit per walker."""
-    support: Array
-    """Covers every bit that any walker has set."""
+    keys: Array
+    """Shape (key words, walkers), so that a scan reads memory in order."""
+    syndromes: Array
+    """Shape (walkers, words), in the basis of the guide's segment."""
+    free_cells: Array
+    steps: Array
+    runs: Array
+    """The tape. Both are empty if the walk keeps none."""
+
+
+class Scratch(NamedTuple):
+    active: Array
+    """The walkers that the current operation acts on."""
+    table: Array
+    survivors: Array
+    weights: Array
+    outcomes: Array
+    """Per walker, its row in a channel's table."""
+    bits: Array
+    zero: Array
+    """The key of the identity."""
+    stream: Array
 
 
 @inline
-def block_count(population: Population) -> int:
-    return (population.counters[0].size + 63) >> 6
+def parity(keys: Array, index: int, mask: Array) -> int:
+    overlap = keys[0, np.uint64(index)] & mask[0]
+    for w in range(1, len(mask)):
+        overlap ^= keys[w, np.uint64(index)] & mask[w]
+    return popcount(overlap) & 1
 
 
 @inline
-def living(population: Population) -> int:
+def select(keys: Array, size: int, mask: Array, chosen: Array) -> int:
+    """List the walkers with odd parity on the mask, and count them. Keys have room to overrun."""
     count = 0
-    for block in range(block_count(population)):
-        count += popcount(population.alive[block])
+    for first in range(0, size, WORDS):
+        odd = 0
+        for w in range(len(mask)):
+            if mask[w]:
+                odd ^= odd_overlaps(keys[w], first, mask[w])
+        odd &= (1 << min(size - first, WORDS)) - 1
+        while odd:
+            chosen[np.uint64(count)] = first + lowest_bit(odd)
+            odd &= odd - 1
+            count += 1
     return count
 
 
 @inline
-def column_parity(columns: Array, bits: Array) -> int:
-    """For each walker of a block, the parity of its Pauli on `bits`."""
-    parity = 0
-    for bit in bits:
-        parity ^= columns[bit]
-    return parity
+def find(keys: Array, index: int, shift: Array, table: Array) -> int:
+    """The earlier walker whose key differs from this one's by `shift`; or -1, and it is filed.
+
+    The hash is the same for both: a sum of the hashes of the two keys.
+    """
+    own = other = 0
+    for w in range(len(shift)):
+        own = _mix(own + keys[w, np.uint64(index)])
+        other = _mix(other + (keys[w, np.uint64(index)] ^ shift[w]))
+    slot = np.uint64(((own + other) >> 32) & (len(table) - 1))
+    while table[slot]:
+        found, difference = np.uint64(table[slot] - 1), 0
+        for w in range(len(shift)):
+            difference |= keys[w, found] ^ keys[w, np.uint64(index)] ^ shift[w]
+        if difference == 0:
+            return table[slot] - 1
+        slot = np.uint64((np.int64(slot) + 1) & (len(table) - 1))
+    table[slot] = index + 1
+    return -1
 
 
 @inline
-def enter(pauli: Array, index: int, columns: Array, alive: Array, support: Array) -> None:
-    """Bring a walker to life. They must enter in order, since the first of a block clears it."""
-    block = columns[index >> 6]
-    if index & 63 == 0:
-        clear(block)
-        alive[index >> 6] = 0
-    flip_bit(alive, index)
-    for w in range(len(pauli)):
-        word = pauli[w]
-        while word:
-            support[w] |= word
-            bit = lowest_bit(word)
-            word ^= 1 << bit
-            block[64 * w + bit] |= 1 << (index & 63)
+def _mix(word: int) -> int:
+    word *= 0x2545F4914F6CDD1D
+    return (word ^ (word >> 29)) * 0x1B03738712FAD5C9
 
 
-@helper
-def close_ranks(population: Population) -> None:
-    """Move the living to the front. The columns are out of date until `reindex`."""
-    counters, walkers, paulis, _, alive, _ = population
-    kept = 0
-    for block in range(block_count(population)):
-        living = alive[block]
-        while living:
-            place = lowest_bit(living)
-            living ^= 1 << place
-            walkers[kept] = walkers[64 * block + place]
-            assign(paulis[kept], paulis[64 * block + place])
-            kept += 1
-    counters[0].peak = max(counters[0].peak, counters[0].size)
-    counters[0].size = kept
+@inline
+def clear_table(table: Array, entries: int) -> int:
+    """Clear enough of the table for this many entries, and return how much that is."""
+    slots = 16
+    while slots < 8 * entries and 2 * slots <= len(table):
+        slots *= 2
+    zero(table[:slots])
+    return slots
 
 
-@helper
-def reindex(population: Population) -> None:
-    counters, _, paulis, columns, alive, support = population
-    clear(support)
-    for index in range(counters[0].size):
-        enter(paulis[index], index, columns, alive, support)
+@inline
+def new_cell(population: Population) -> int:
+    counters = population.counters[0]
+    if counters.free_cells:
+        counters.free_cells -= 1
+        return population.free_cells[counters.free_cells]
+    counters.cells += 1
+    return NOBODY + counters.cells
 
 
-@helper
-def change_basis(population: Population, start: int, matrix: Array, bits: Array) -> None:
-    """Transform the half of each Pauli that begins at the word `start`."""
-    for index in range(population.counters[0].size):
-        half = population.paulis[index, start : start + matrix.shape[1]]
-        combine(half, matrix, half, bits)
+@inline
+def release(population: Population, index: int) -> None:
+    """Give up a walker's cell. The caller leaves it out when it next moves the walkers."""
+    counters = population.counters[0]
+    population.free_cells[counters.free_cells] = population.walkers[index].cell
+    counters.free_cells += 1
 
 
-@helper
-def drop_stranded(population: Population, check: Array, scratch: Array) -> None:
-    """Drop the walkers with odd parity on `check`: no remaining rotations make their syndromes."""
-    bits = list_bits(check, scratch)
-    for block in range(block_count(population)):
-        population.alive[block] &= ~column_parity(population.columns[block], bits)
+@inline
+def move(population: Population, source: int, target: int) -> None:
+    here, there = np.uint64(source), np.uint64(target)
+    population.walkers[there] = population.walkers[here]
+    assign(population.syndromes[there], population.syndromes[here])
+    for w in range(len(population.keys)):
+        population.keys[w, there] = population.keys[w, here]
+
+
+@inline
+def end_run(population: Population, kind: int, angle: int, steps: int) -> None:
+    """Count the steps that have just been written."""
+    counters = population.counters[0]
+    if steps and len(population.runs):
+        run = population.runs[counters.runs]
+        run.kind, run.angle, run.steps = kind, angle, steps
+        counters.runs += 1
+    counters.steps += steps

@@ -1,198 +1,194 @@
-"""The guided walk: Pauli paths from the observable back to |0…0⟩, merged wherever they meet."""
+"""The walk: Pauli paths from the observable back to |0…0⟩, merged wherever they meet."""
 
-from ..._algebra.bits import assign, has_bit, is_odd
-from ..._algebra.jit import Array, helper, inline, kernel
+import math
+from typing import NamedTuple
+
+from ..._algebra.bits import assign, clear, first_bit, list_bits, xor_into
+from ..._algebra.jit import Array, compact_kernel, helper, inline
+from ..._algebra.simd import WORDS
 from ..._algebra.streams import open_stream
-from .guide import SegmentGuide
-from .population import Population, change_basis, close_ranks, drop_stranded, living, reindex
-from .records import Angles, CompiledCircuit, Scratch
-from .rotation import rotate
-from .roulette import cull, raised_threshold, refresh_guide, weigh
-from .tape import FIRST_NAME, reverse
+from ..._model.operations import ROTATION, TRANSFER
+from .births import bear
+from .channels import damp, draft_shifted, probe
+from .closing import close_qubit, merge
+from .compilation import ANTICOMMUTES, KEY, CompiledCircuit
+from .frontier import MOVED, STRANDED
+from .guide import Guide, SegmentGuide
+from .population import RECORD, Population, Scratch, end_run, new_cell
+from .rotation import Rotation, rotate
+from .roulette import cull, multiply_factors
+from .segments import Segments
+from .tape import BRANCH, COPY, FINISH, NOBODY, START, write
+
+STEPS_PER_SHIFT = 4
+"""The most that one shift costs a walker: its draft, a merge, a scaling and a cull."""
 
 
-@kernel
-def walk_groups(
+class Inputs(NamedTuple):
+    """What changes from call to call."""
+
+    cos: Array
+    sin: Array
+    wanted: Array
+    """By angle: 1 where the derivative is wanted, else 0."""
+    coefficients: Array
+    spreads: Array
+    """By term: the c and the d that it starts with."""
+
+
+@compact_kernel
+def walk(
     circuit: CompiledCircuit,
-    angles: Angles,
+    segments: Segments,
+    guide: Guide,
+    inputs: Inputs,
     population: Population,
     scratch: Scratch,
-    groups: tuple[int, int],
-    walks: tuple[int, int],
-    threshold: float,
     capacity: int,
-    seed: int,
-    sums: Array,
+    seed: tuple[int, int],
     stop: Array,
-) -> tuple[float, ...]:
-    """Walk a range of groups, once for each number in the range `walks`.
+) -> float:
+    """The value, by a walk with the mode and the τ that the counters hold.
 
-    Adds each rotation's slope to its row of `sums`, and the value to the last row; columns are
-    lanes. τ rises if need be, to hold each walk to `capacity` steps and a few more per rotation. A
-    walk from τ = 0 is meant to be exact, so it gives up instead. Returns the fields of an
-    WalkCounts.
+    τ rises if need be, to hold the walk to `capacity` steps and a few more per operation. A walk
+    from τ = 0 is meant to be exact, so it gives up instead, and returns NaN.
     """
     counters = population.counters[0]
-    steps = visits = scans = predicted_variance = longest = peak = highest = 0.0
-    count = groups[1] - groups[0]
-    for unit in range(count * (walks[1] - walks[0])):
-        group, walk = groups[0] + unit % count, walks[0] + unit // count
-        open_stream(scratch.stream, seed, walk * len(circuit.groups) + group)
-        _start(circuit, angles, population, group, threshold)
-        arrived = _walk(circuit, angles, population, scratch, capacity, stop)
-        steps, visits, scans = (
-            steps + counters.steps,
-            visits + counters.visits,
-            scans + counters.scans,
-        )
-        longest, peak = max(longest, counters.steps), max(peak, counters.peak, counters.size)
-        predicted_variance, highest = (
-            predicted_variance + counters.predicted_variance,
-            max(highest, counters.threshold),
-        )
-        if not arrived:
-            break
-        _finish(angles, population, scratch, sums)
-    return steps, visits, scans, predicted_variance, longest, peak, highest
+    is_exact, is_guided = counters.threshold == 0, counters.mode != RECORD
+    open_stream(scratch.stream, seed[0], seed[1])
+    for segment in range(len(segments.bounds) - 1):
+        here = _segment_guide(segments, guide, segment)
+        _rebase(population, segments.maps, segment, here.factors, scratch)
+        end, start = segments.bounds[segment], segments.bounds[segment + 1]
+        for k in range(end, start - (start == 0), -1):
+            _enter(circuit, k, inputs, here, population, scratch)
+            if k == 0:
+                break
+            allowed = _allowance(circuit, k, population, capacity, is_exact)
+            if is_guided and (k == end or counters.size > allowed):
+                most = allowed - allowed // 4 if counters.size > allowed else allowed
+                cull(population, here, circuit.starts[k], most, scratch)
+            if stop[0] or (is_exact and (counters.threshold > 0 or counters.size > allowed)):
+                return math.nan
+            if counters.size:
+                _apply(circuit, k - 1, inputs, here, population, scratch)
+    value = 0.0
+    for index in range(counters.size):  # all that is left has syndrome zero, and no Z
+        value += population.walkers[index].c
+        write(population.steps, counters.steps + index, population.walkers[index].cell, NOBODY, 1.0)
+    end_run(population, FINISH, 0, counters.size)
+    return value
+
+
+@inline
+def _segment_guide(segments: Segments, guide: Guide, segment: int) -> SegmentGuide:
+    return SegmentGuide(
+        segments.syndromes,
+        segments.hashes,
+        guide.factors[segment],
+        segments.lookups[segments.lookup_starts[segment] : segments.lookup_starts[segment + 1]],
+        segments.earlier,
+        guide.singles,
+        guide.pairs,
+        guide.smoothing,
+    )
 
 
 @helper
-def _start(
-    circuit: CompiledCircuit, angles: Angles, population: Population, group: int, threshold: float
+def _rebase(
+    population: Population, maps: Array, segment: int, factors: Array, scratch: Scratch
 ) -> None:
-    counters, first = population.counters[0], circuit.groups[group]
-    counters.size = circuit.groups[group + 1] - first
-    counters.names = counters.term_names = FIRST_NAME + counters.size
-    counters.steps = counters.visits = counters.scans = counters.peak = 0
-    counters.threshold, counters.predicted_variance = threshold, 0.0
-    for index in range(counters.size):
-        row, walker = len(angles.cos) + first + index, population.walkers[index]
-        assign(population.paulis[index], circuit.paulis[row])
-        walker.hash, walker.signs = circuit.hashes[row], angles.signs[row]
-        walker.c, walker.d = circuit.coefficients[first + index], 0.0
-        walker.name, walker.odd = FIRST_NAME + index, is_odd(circuit.paulis[row])
-    reindex(population)
+    """Bring the walkers into a new segment's basis, and give them its guide."""
+    for index in range(population.counters[0].size):
+        syndrome = population.syndromes[index]
+        if len(maps):
+            bits = list_bits(syndrome, scratch.bits)
+            clear(syndrome)
+            for bit in bits:
+                xor_into(syndrome, maps[segment, bit])
+        multiply_factors(population.walkers[index], syndrome, factors)
 
 
-@helper
-def _walk(
+@inline
+def _enter(
     circuit: CompiledCircuit,
-    angles: Angles,
-    population: Population,
-    scratch: Scratch,
-    capacity: int,
-    stop: Array,
-) -> bool:
-    """Carry the walkers to the start of the circuit, and say whether they got there."""
-    counters, whole = population.counters[0], angles.guide
-    exact = counters.threshold == 0
-    for segment in range(len(circuit.bounds) - 1):
-        table = circuit.lookups[circuit.lookup_starts[segment] : circuit.lookup_starts[segment + 1]]
-        guide = SegmentGuide(
-            whole.factors[segment],
-            table,
-            circuit.earlier,
-            whole.path_weights,
-            whole.pair_path_weights,
-            whole.smoothing,
-        )
-        _begin_segment(circuit, segment, guide, population, scratch)
-        for k in range(circuit.bounds[segment] - 1, circuit.bounds[segment + 1] - 1, -1):
-            if _touches(circuit.paulis[k], circuit.spans[k], population.support):
-                allowed = _allowance(population, capacity, k + 1)
-                if counters.size > allowed:
-                    _thin(population, guide, k + 1, 3 * allowed // 4, scratch)
-                if stop[0] or (exact and counters.threshold > 0):
-                    return False
-                rotate(circuit, angles, guide, k, population, scratch)
-            check = circuit.forced[k]
-            if check >= 0 and _meets(circuit.checks[check], population.support):
-                drop_stranded(population, circuit.checks[check], scratch.bits)
-    return True
-
-
-@helper
-def _begin_segment(
-    circuit: CompiledCircuit,
-    segment: int,
+    k: int,
+    inputs: Inputs,
     guide: SegmentGuide,
     population: Population,
     scratch: Scratch,
 ) -> None:
-    """Bring the walkers into the segment's basis, and cull them by its guide."""
-    counters = population.counters[0]
-    if circuit.rebased[segment]:
-        change_basis(population, 0, circuit.x_maps[segment], scratch.bits)
-    refresh_guide(population, guide.factors)
-    weigh(population, guide, circuit.bounds[segment], scratch.weights)
-    cull(population, guide.factors, scratch)
-    if circuit.rebased[segment] or 2 * living(population) < counters.size:
-        close_ranks(population)
-        if circuit.rebased[segment]:  # only the survivors need their Z bits
-            change_basis(population, circuit.checks.shape[1], circuit.z_maps[segment], scratch.bits)
-        reindex(population)
+    """Start a walker for each term that has waited until now."""
+    counters, first, may_repeat = population.counters[0], circuit.entries[k], False
+    for n in range(circuit.entries[k + 1] - first):
+        row, term = circuit.starts[-1] + first + n, circuit.terms[first + n]
+        index, sign = counters.size, circuit.signs[row]
+        walker = population.walkers[index]
+        walker.c, walker.d = sign * inputs.coefficients[term], inputs.spreads[term]
+        walker.hash, walker.odd, walker.is_term = guide.hashes[row], circuit.odd[row], True
+        walker.cell = new_cell(population)
+        for w in range(len(population.keys)):
+            population.keys[w, index] = circuit.masks[row, KEY, w]
+        assign(population.syndromes[index], guide.syndromes[row])
+        multiply_factors(walker, guide.syndromes[row], guide.factors)
+        write(population.steps, counters.steps + n, walker.cell, term, sign)
+        may_repeat |= not circuit.widens[row]
+        counters.size += 1
+    end_run(population, START, 0, circuit.entries[k + 1] - first)
+    counters.peak = max(counters.peak, counters.size)
+    if may_repeat:
+        merge(population, scratch)
 
 
-@helper
-def _thin(
-    population: Population, guide: SegmentGuide, left: int, most: int, scratch: Scratch
+@inline
+def _allowance(
+    circuit: CompiledCircuit, k: int, population: Population, capacity: int, is_exact: bool
+) -> int:
+    """The most walkers that overrun neither their arrays nor the capacity."""
+    shifts = max(1, circuit.starts[k] - circuit.starts[k - 1] - circuit.probes[k - 1])
+    left = capacity - population.counters[0].steps
+    # Past half way, the steps that are left are shared out. Most operations pass most walkers by.
+    sharers = 1 if is_exact or 2 * left > capacity else 1 + k // 8
+    places = len(population.walkers) - circuit.entries[k] - WORDS
+    return max(2, min(places // (1 + shifts) - 1, left // (STEPS_PER_SHIFT * shifts * sharers)))
+
+
+@inline
+def _apply(
+    circuit: CompiledCircuit,
+    k: int,
+    inputs: Inputs,
+    guide: SegmentGuide,
+    population: Population,
+    scratch: Scratch,
 ) -> None:
-    """Cull in mid-segment, down to about `most` walkers."""
-    counters = population.counters[0]
-    weigh(population, guide, left, scratch.weights)
-    counters.threshold = raised_threshold(
-        counters.threshold, scratch.weights[: counters.size], most
-    )
-    cull(population, guide.factors, scratch)
-    close_ranks(population)
-    reindex(population)
-
-
-@inline
-def _allowance(population: Population, capacity: int, left: int) -> int:
-    """The most walkers that overrun neither their arrays nor, in `left` rotations, the capacity."""
-    steps, allowed = population.counters[0].steps, len(population.walkers) >> 1
-    if 2 * steps <= capacity:
-        return allowed
-    if 8 * steps <= 5 * capacity:  # a gentle pace first, as most rotations pass most walkers by
-        return min(allowed, max(2, 4 * (capacity - steps) // left))
-    # At worst, each rotation costs a walker four steps, in culls and an update.
-    return min(allowed, max(2, (capacity - steps) // (4 * left + 4)))
-
-
-@inline
-def _touches(generator: Array, span: Array, support: Array) -> bool:
-    """Whether any walker might anticommute with the generator, which lies in the words `span`."""
-    words = len(support) >> 1
-    for w in range(span[0], span[1]):
-        if (generator[w] & support[words + w]) | (generator[words + w] & support[w]):
-            return True
-    return False
-
-
-@inline
-def _meets(check: Array, support: Array) -> bool:
-    overlap = 0
-    for w in range(len(check)):
-        overlap |= check[w] & support[w]
-    return overlap != 0
-
-
-@helper
-def _finish(angles: Angles, population: Population, scratch: Scratch, sums: Array) -> None:
-    """Every walker that is left has syndrome zero, so its expectation is ±1."""
-    counters, taped = population.counters[0], len(scratch.tape) > 0
-    if taped:
-        for name in range(counters.names):
-            for lane in range(sums.shape[1]):
-                scratch.adjoints[name, lane] = 0.0
-    for index in range(counters.size):
-        if has_bit(population.alive, index):
-            walker = population.walkers[index]
-            for lane in range(sums.shape[1]):
-                expectation = 1.0 - 2.0 * ((walker.signs >> lane) & 1)
-                sums[-1, lane] += walker.c * expectation
-                if taped:
-                    scratch.adjoints[walker.name, lane] = expectation
-    if taped:
-        reverse(scratch.tape[: counters.steps], angles.cos, angles.sin, scratch.adjoints, sums)
+    """Carry the walkers through operation k, and close the qubits that it opened."""
+    first, last, size = circuit.starts[k], circuit.starts[k + 1], population.counters[0].size
+    qubit, kind, source = circuit.opened[k], circuit.kinds[k], circuit.sources[k]
+    acts, may_repeat, forced = circuit.probes[k] == 0, False, scratch.zero[:0]
+    for row in range(first, first + circuit.probes[k]):
+        acts |= first_bit(circuit.masks[row, ANTICOMMUTES]) >= 0
+    if acts and kind == TRANSFER:
+        probe(circuit, k, population, scratch.outcomes)
+    shifts = first if kind == ROTATION else first + circuit.probes[k]
+    for row in range(shifts, last if acts else 0):
+        if kind == ROTATION:
+            cos, sin, wanted = inputs.cos[source], inputs.sin[source], inputs.wanted[source]
+            count = rotate(circuit, Rotation(row, source, cos, sin, wanted), population, scratch)
+            if qubit < circuit.opened[k + 1]:
+                forced = circuit.closings[qubit, STRANDED]
+        else:
+            count = draft_shifted(circuit.numbers[1 + row - shifts :], size, population, scratch)
+            may_repeat |= count > 0 and not circuit.widens[row]
+        bear(circuit, row, scratch.active[:count], forced, guide, population, scratch)
+        end_run(
+            population, BRANCH if kind == ROTATION else COPY, source * (kind == ROTATION), count
+        )
+    if acts and kind != ROTATION:
+        damp(circuit, k, size, population, scratch)
+    for closed in range(circuit.opened[k + 1] - 1, qubit - 1, -1):
+        closing = circuit.closings[closed]
+        if max(first_bit(closing[STRANDED]), first_bit(closing[MOVED])) >= 0:
+            may_repeat |= close_qubit(closing, population) and circuit.merges[closed]
+    if may_repeat:
+        merge(population, scratch)

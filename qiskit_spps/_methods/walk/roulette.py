@@ -4,24 +4,23 @@ import math
 
 import numpy as np
 
-from ..._algebra.bits import flip_bit, has_bit, lowest_bit
+from ..._algebra.bits import lowest_bit
 from ..._algebra.jit import Array, helper, inline
 from ..._algebra.streams import uniform
 from .guide import SegmentGuide, look_up
-from .population import Population, Walker
-from .records import Scratch
-from .tape import NOBODY, RESCALE, record
+from .population import TRUNCATE, Population, Scratch, Walker, end_run, move, release
+from .tape import SCALE, write
 
 NEGLIGIBLE = 1e-40
 """An importance below this is the guide's stand-in for zero: the walker can contribute nothing."""
 
 
 @inline
-def importance(
-    c: float, d: float, product: tuple[float, float], cap: tuple[float, float], smoothing: float
-) -> float:
+def importance(walker: Walker, guide: SegmentGuide, left: int) -> float:
     """From the guide's two bounds. The d term keeps a branch that has a derivative but no value."""
-    weight = math.sqrt(c * c * min(product[1], cap[1]) + smoothing * d * min(product[0], cap[0]))
+    cap, smoothed_cap = look_up(guide, walker.hash, left)
+    squared = walker.c * walker.c * min(walker.smoothed_q, smoothed_cap)
+    weight = math.sqrt(squared + guide.smoothing * walker.d * min(walker.q, cap))
     return 0.0 if weight < NEGLIGIBLE else weight
 
 
@@ -32,87 +31,81 @@ def draw(weights: Array, threshold: float, population: Population, scratch: Scra
     Sampling is systematic: each weight takes its p from a uniform number, and survives if that
     crosses an integer. That is unbiased because every p is fixed before the number is drawn.
     """
-    threshold = max(threshold, NEGLIGIBLE)
-    wait, count, predicted_variance = threshold * uniform(scratch.stream), 0, 0.0
+    counters, threshold = population.counters[0], max(threshold, NEGLIGIBLE)
+    wait, count, variance = threshold * uniform(scratch.stream), 0, 0.0
     for position in range(len(weights)):
         share = min(weights[position], threshold)
-        survives = share > wait
-        wait += (threshold if survives else 0.0) - share
+        if counters.mode == TRUNCATE:
+            survives = share == threshold
+            variance += 0.0 if survives else share * share
+        else:
+            survives = share > wait
+            wait += (threshold if survives else 0.0) - share
+            variance += share * (threshold - share)
         scratch.survivors[np.uint64(count)] = position
         count += survives
-        predicted_variance += share * (threshold - share)
-    population.counters[0].predicted_variance += predicted_variance
+    counters.variance += variance
     return count
 
 
 @inline
-def _multiply_factors(walker: Walker, pauli: Array, factors: Array, enough: float) -> None:
-    """Give the walker the product over its syndrome, or stop once that is below `enough`."""
+def multiply_factors(walker: Walker, syndrome: Array, factors: Array) -> None:
+    """Give the walker the guide's product over its syndrome."""
     q = smoothed_q = 1.0
-    for w in range(len(pauli) >> 1):
-        word = pauli[w]
-        while word and smoothed_q >= enough:
-            bit = lowest_bit(word)
-            word ^= 1 << bit
-            q *= factors[64 * w + bit, 0, 0]
-            smoothed_q *= factors[64 * w + bit, 0, 1]
+    for w in range(len(syndrome)):
+        word = syndrome[w]
+        while word:
+            bit = 64 * w + lowest_bit(word)
+            q *= factors[bit, 0, 0]
+            smoothed_q *= factors[bit, 0, 1]
+            word &= word - 1
     walker.q, walker.smoothed_q = q, smoothed_q
 
 
 @helper
-def refresh_guide(population: Population, factors: Array) -> None:
-    """Give each walker a new segment's guide.
-
-    A walker that is as good as lost is left overrated, which saves most of a long syndrome's
-    factors. If it survives its draw, the cull finishes the product.
-    """
-    counters = population.counters[0]
-    lost = (counters.threshold / 256) ** 2
-    for index in range(counters.size):
-        walker = population.walkers[index]
-        is_term = walker.name < counters.term_names
-        enough = 0.0 if is_term else lost / (walker.c * walker.c + walker.d)
-        _multiply_factors(walker, population.paulis[index], factors, enough)
-
-
-@helper
-def weigh(population: Population, guide: SegmentGuide, left: int, weights: Array) -> None:
-    """Each walker's importance with `left` rotations to go; 0 for the dead.
+def cull(
+    population: Population, guide: SegmentGuide, left: int, most: int, scratch: Scratch
+) -> None:
+    """Put the walkers below τ/2 to the draw, with τ raised if it would leave more than `most`.
 
     The observable's own terms get the benefit of the doubt. The guide errs most for them, as they
-    have the most closing paths ahead, and losing one loses them all.
+    have the most paths ahead, and losing one loses them all.
     """
-    for index in range(population.counters[0].size):
-        walker = population.walkers[index]
-        product, cap = (walker.q, walker.smoothed_q), look_up(guide, walker.hash, left)
-        weight = importance(walker.c, walker.d, product, cap, guide.smoothing)
-        if walker.name < population.counters[0].term_names:
-            weight = max(weight, math.sqrt(weight * abs(walker.c)))
-        weights[index] = weight if has_bit(population.alive, index) else 0.0
-
-
-@helper
-def cull(population: Population, factors: Array, scratch: Scratch) -> None:
-    """Put the walkers below τ/2 to the draw."""
-    counters = population.counters[0]
-    weights, least = scratch.weights[: counters.size], max(counters.threshold / 2, NEGLIGIBLE)
-    for index in range(counters.size):
-        at_risk = not weights[index] >= least
-        population.alive[index >> 6] &= ~(at_risk << (index & 63))
-        weights[index] = weights[index] if at_risk else 0.0
-    for index in scratch.survivors[: draw(weights, counters.threshold, population, scratch)]:
-        flip_bit(population.alive, index)
-        walker, boost = population.walkers[index], counters.threshold / weights[index]
+    counters, walkers = population.counters[0], population.walkers
+    weights = scratch.weights[: counters.size]
+    for index in range(len(weights)):
+        walker = walkers[index]
+        weight = importance(walker, guide, left)
+        weights[index] = (
+            max(weight, math.sqrt(weight * abs(walker.c))) if walker.is_term else weight
+        )
+    if len(weights) > most:
+        counters.threshold = _raised_threshold(counters.threshold, weights, most)
+    least = max(counters.threshold / 2, NEGLIGIBLE)
+    for index in range(len(weights)):
+        scratch.outcomes[index] = safe = weights[index] >= least
+        weights[index] = 0.0 if safe else weights[index]
+    lucky = draw(weights, counters.threshold, population, scratch)
+    for n in range(lucky):
+        index = scratch.survivors[n]
+        walker, boost = walkers[index], counters.threshold / weights[index]
         walker.c *= boost
         walker.d *= boost * boost
-        _multiply_factors(walker, population.paulis[index], factors, 0.0)
-        record(scratch.tape, counters.steps, RESCALE, walker.name, NOBODY, (boost, 0.0, 0.0))
-        counters.steps += 1
+        scratch.outcomes[index] = True
+        write(population.steps, counters.steps + n, walker.cell, walker.cell, boost)
+    end_run(population, SCALE, 0, lucky)
     counters.visits += counters.size
+    counters.size = 0
+    for index in range(len(weights)):
+        if scratch.outcomes[index]:
+            move(population, index, counters.size)
+            counters.size += 1
+        else:
+            release(population, index)
 
 
-@helper
-def raised_threshold(threshold: float, weights: Array, most: int) -> float:
+@inline
+def _raised_threshold(threshold: float, weights: Array, most: int) -> float:
     """A τ at which a cull leaves at most `most` walkers, plus one.
 
     The rule looks only at the past, so the walk stays unbiased.

@@ -1,0 +1,166 @@
+"""Split the terms into groups that walk together, each with its own cone and order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._algebra.bits import set_bits, syndromes
+from ..._algebra.jit import Array
+from ..._algebra.linear import first_basis
+from ..._model.dependencies import Dependencies, conflicts_fit
+from ..._model.operations import Operations
+from ..._model.problem import Problem
+from .ordering import search_order
+
+_GROUP_WORK = 10_000
+"""What it takes to plan and compile a small group."""
+_FILLED = 1 / 12
+"""The share of 2^width that walkers fill. It was between a third and a thirtieth in trials."""
+_TRIED_TERMS = 3
+_MOST_GROUPS = 20_000
+_BEAMS = 4, 16, 64
+_WORK_PER_BEAM = 4
+"""A beam's work for each of its orders, in greedy searches."""
+_QUBITS_PER_GROUP = 24
+"""In layers, terms merge best with their neighbours, and small populations stay in the cache."""
+_MAX_GROUP = 2**15
+
+
+class Group(NamedTuple):
+    """Only the words of the Paulis that it uses are kept."""
+
+    operations: Operations
+    terms: Array
+    numbers: Array
+    """Of the terms, in the problem."""
+    layers: Array
+    """By operation."""
+    steps: float = np.inf
+    """A forecast for the exact walk, if this is a sweep."""
+    work: float = 0.0
+    """Of planning it."""
+
+
+class Grouping(NamedTuple):
+    groups: list[Group]
+    work: float
+
+    @property
+    def steps(self) -> float:
+        return sum(group.steps for group in self.groups)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(1000 + group.operations.nbytes + group.terms.nbytes for group in self.groups)
+
+
+class Planner(NamedTuple):
+    problem: Problem
+    dependencies: Dependencies
+    memory: int
+    stop: Array
+
+    def sweeps(self) -> Grouping:
+        """One sweep for all terms, as suits a chain; or one for each cone, if that is cheaper."""
+        plain = self.problem.plain_terms()
+        groups = [self._swept(self._group(plain))] if len(plain) else []
+        work = sum(group.work for group in groups)
+        if 1 < len(plain) <= _MOST_GROUPS and self.dependencies.are_known:
+            picks = plain[len(plain) * np.arange(1, 2 * _TRIED_TERMS, 2) // (2 * _TRIED_TERMS)]
+            budget, whole = groups[0].steps / len(plain) * _TRIED_TERMS, groups[0]
+            for term in picks if budget > _TRIED_TERMS * _GROUP_WORK else []:
+                alone = self._group(term[None])
+                is_smaller = len(alone.layers) < 0.9 * len(whole.layers)
+                alone = self._swept(alone) if is_smaller else whole
+                budget, work = (
+                    budget - alone.steps - 2 * alone.work - _GROUP_WORK,
+                    work + alone.work,
+                )
+            if budget > _TRIED_TERMS * _GROUP_WORK:
+                groups = [self._swept(self._group(terms)) for terms in self._by_cone(plain)]
+                work += sum(group.work for group in groups)
+        projected = [self._swept(self._group(np.array([term]))) for term in self.problem.projectors]
+        return Grouping(groups + projected, work + sum(group.work for group in projected))
+
+    def better_sweeps(self, greedy: Grouping, work: float) -> Grouping:
+        """The same groups after a beam search, with the work shared out by what it can save."""
+        shares = np.array([min(group.steps, 1e12) for group in greedy.groups]) ** 0.5
+        groups, spent = [], 0.0
+        for group, share in zip(greedy.groups, shares / (shares.sum() or 1), strict=True):
+            unit, words = _WORK_PER_BEAM * (group.work or np.inf), group.terms.shape[1]
+            for beam in _BEAMS:
+                fits = 12 * beam * (8 * words) * (64 * words) <= self.memory
+                if not fits or beam * unit > min(2 * share * work, 2 * group.steps):
+                    break
+                better, before = self._swept(self._group(group.numbers), beam), group.steps
+                group, spent = min(group, better, key=lambda g: g.steps), spent + better.work
+                if better.steps > 0.8 * before:
+                    break
+            groups.append(group)
+        return Grouping(groups, spent)
+
+    def layers(self) -> Grouping:
+        """Neighbouring terms together, through the circuit layer by layer."""
+        plain = self.problem.plain_terms()
+        members = _neighbourhoods(self._group(plain)) if len(plain) else []
+        members += [np.array([term]) for term in self.problem.projectors]
+        return Grouping([self._group(terms) for terms in members], _GROUP_WORK * len(members))
+
+    def _group(self, numbers: Array) -> Group:
+        """In layers."""
+        cone = self.dependencies.cone(self.problem.paulis_of(numbers))
+        order, layers = self.dependencies.in_layers(cone)
+        operations, terms = self.problem.operations.take(order), self.problem.terms[numbers]
+        if factors := self.problem.projectors.get(int(numbers[0])):
+            operations = operations.then_project(*factors)
+            layers = np.append(layers, np.full(len(factors.signs), layers.max(initial=0) + 1))
+        if terms.shape[1] > 2:
+            used = (operations.paulis.any(axis=0) | terms.any(axis=0)).reshape(2, -1).any(axis=0)
+            if not used.all():
+                words = np.tile(used, 2).nonzero()[0]
+                operations = operations._replace(paulis=operations.paulis.take(words, axis=1))
+                terms = terms.take(words, axis=1)
+        return Group(operations, terms, numbers, layers)
+
+    def _swept(self, group: Group, beam: int = 1) -> Group:
+        if self.stop[0] or not conflicts_fit(group.operations, self.memory):
+            return group
+        order, bound, work = search_order(group.operations, beam, self.stop)
+        # Several terms are under way at once, each with about the walkers of one.
+        steps = _FILLED * (bound + 1) * min(len(group.numbers), 4) ** 0.5
+        operations, layers = group.operations.take(order), np.arange(len(order))
+        return group._replace(operations=operations, layers=layers, steps=steps, work=work)
+
+    def _by_cone(self, terms: Array) -> list[Array]:
+        """A term joins the first group whose cone holds its own."""
+        cones = self.dependencies.cones(self.problem.terms[terms])
+        sizes = np.bitwise_count(cones.view(np.uint64)).sum(axis=1, dtype=np.int64)
+        members: dict[int, list[int]] = {}
+        leaders_by_operation: dict[int, list[int]] = {}
+        for index in np.argsort(-sizes, kind="stable").tolist():
+            inside = set_bits(cones[index]).tolist() or [-1]
+            near = leaders_by_operation.get(inside[-1], [])
+            holds = ~(cones[index] & ~cones[near]).any(axis=1)
+            if holds.any():
+                members[near[holds.argmax()]].append(index)
+                continue
+            members[index] = [index]
+            for operation in inside:
+                leaders_by_operation.setdefault(operation, []).append(index)
+        return [terms[members[leader]] for leader in sorted(members)]
+
+
+def _neighbourhoods(whole: Group) -> list[Array]:
+    """The terms by where they act, in the basis of the last operations."""
+    basis = first_basis(syndromes(whole.operations.paulis)[::-1])
+    support = np.bitwise_or(*np.hsplit(basis.write(whole.terms), 2))
+    centres = np.empty(len(support))
+    for first in range(0, len(support), 4096):
+        bits = np.unpackbits(
+            support[first : first + 4096].view(np.uint8), axis=1, bitorder="little"
+        )
+        centres[first : first + 4096] = np.argmax(bits, axis=1) - np.argmax(bits[:, ::-1], axis=1)
+    count = max(round(len(basis.chosen) / _QUBITS_PER_GROUP), -(-len(support) // _MAX_GROUP))
+    return np.array_split(
+        whole.numbers[np.argsort(centres, kind="stable")], min(count, len(support))
+    )

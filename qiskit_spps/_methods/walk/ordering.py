@@ -1,0 +1,219 @@
+"""The search for a sweep: an order of the operations in which qubits close early.
+
+Any order that keeps each conflicting pair as it was is the same circuit. To close a virtual qubit,
+the walk must pass every operation with X on it, and all the later ones that those conflict with.
+So an order of closing gives an order of operations. A beam search finds one with a small sum of
+2^width. It tries the qubits that have had the largest share of their operations, which keeps the
+front in one piece.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._algebra.bits import assign, bit_before, has_bit, lowest_bit, or_into, syndromes
+from ..._algebra.jit import Array, compact_kernel, helper, inline, kernel
+from ..._algebra.linear import first_basis, transpose
+from ..._model.dependencies import conflicts
+from ..._model.operations import Operations
+from .frontier import Frontier, close, include
+
+_CHOICES = 6
+"""The qubits that each order in a beam tries next."""
+_WIDEST = 200.0
+"""Past this width, sums of 2^width would overflow, and no walk is exact anyway."""
+_ORDER = np.dtype(
+    [("width", np.int64), ("hash", np.int64), ("cost", np.float64), ("score", np.float64)]
+)
+
+
+class Sweep(NamedTuple):
+    order: Array
+    """Of the operations, as a circuit. The walk takes it from the end back."""
+    bound: float
+    """The sum of 2^width, which bounds the steps of one term's exact walk."""
+    work: float
+    """Of this search."""
+
+
+class _Circuit(NamedTuple):
+    paulis: Array
+    starts: Array
+    is_shift: Array
+    needs: Array
+    """Per qubit, the operations to pass before it closes."""
+    needed_by: Array
+    """The transpose."""
+    scales: Array
+    """Per qubit, one over the number of operations that it needs in all, plus one."""
+
+
+class _Orders(NamedTuple):
+    """Orders that are under way, along the first axis of each array."""
+
+    records: Array
+    passed: Array
+    """One bit per operation."""
+    counts: Array
+    """Per qubit, the operations that it still needs; once it is closed, -1 - its turn."""
+    frontiers: Frontier
+
+
+def search_order(operations: Operations, beam: int, stop: Array) -> Sweep:
+    """The operations should come in layers, so that the earliest make the virtual qubits."""
+    basis, count = first_basis(syndromes(operations.paulis)), len(operations.kinds)
+    paulis, qubits = basis.write(operations.paulis), len(basis.chosen)
+    needed_by = operations.any_row(syndromes(paulis)).copy()
+    inherited = _inherit(conflicts(operations._replace(paulis=paulis)), needed_by, stop)
+    needs = transpose(needed_by)[:qubits]
+    counts = np.bitwise_count(needs.view(np.uint64)).sum(axis=1, dtype=np.int64)
+    # No two scales are quite equal, so no two qubits tie.
+    scales = 1 / (1 + counts - 1e-9 * np.arange(qubits))
+    circuit = _Circuit(paulis, operations.starts, operations.is_shift, needs, needed_by, scales)
+    choices = _CHOICES if beam > 1 else 1
+    size = 2 * beam * choices
+    orders = _Orders(
+        records=np.zeros(size, _ORDER),
+        passed=np.zeros((size, needs.shape[1]), np.int64),
+        counts=np.empty((size, qubits), np.int64),
+        frontiers=Frontier.empty(qubits, needed_by.shape[1], size),
+    )
+    orders.counts[0] = counts
+    kept, keys = np.zeros(beam, np.int64), np.empty((4, 0), np.int64)
+    bound, visits = _search(circuit, orders, kept, choices, keys, stop)
+    # An operation is passed on the turn of the first qubit that needs it.
+    turns = np.full(count, qubits)
+    _date(needs, np.argsort(-orders.counts[kept[0]]), turns, np.zeros_like(orders.passed[0]))
+    work = 2000 + inherited / 100 + visits * (1 + paulis.shape[1] / 8) / 12
+    return Sweep(np.argsort(-turns, kind="stable"), bound, work)
+
+
+@kernel
+def _inherit(conflicts: Array, needed_by: Array, stop: Array) -> int:
+    """A qubit that needs an operation needs the later ones that conflict with it."""
+    work = 0
+    for k in range(len(conflicts)):
+        earlier = bit_before(conflicts[k], k)
+        while earlier >= 0 and not stop[0]:
+            or_into(needed_by[k], needed_by[earlier])
+            earlier = bit_before(conflicts[k], earlier)
+            work += 8 + needed_by.shape[1]
+    return work
+
+
+@compact_kernel
+def _date(needs: Array, closings: Array, turns: Array, passed: Array) -> None:
+    for turn in range(len(closings)):
+        for w in range(len(passed)):
+            fresh = needs[closings[turn], w] & ~passed[w]
+            passed[w] |= fresh
+            while fresh:
+                turns[64 * w + lowest_bit(fresh)] = turn
+                fresh &= fresh - 1
+
+
+@compact_kernel
+def _search(
+    circuit: _Circuit, orders: _Orders, kept: Array, choices: int, keys: Array, stop: Array
+) -> tuple[float, int]:
+    """Leaves the best order's index in kept[0]. Returns its cost, and the vectors visited."""
+    size, visits, records = 1, 0, orders.records
+    for turn in range(len(circuit.needs)):
+        if stop[0]:
+            break
+        first = child = (len(records) >> 1) * (1 - turn % 2)
+        for parent in kept[:size]:
+            counts, qubit = orders.counts[parent], -1
+            for _ in range(choices):
+                qubit = _next_nearest(counts, circuit.scales, qubit)
+                if qubit < 0:
+                    break
+                _copy(orders, parent, child)
+                visits += _advance(circuit, orders, child, qubit, turn, keys) + len(counts) // 2
+                child += 1
+                if counts[qubit] == 0:  # free, so nothing is gained by waiting
+                    break
+        size = _keep_best(records, first, child, kept)
+    return records[kept[0]].cost, visits
+
+
+@inline
+def _next_nearest(counts: Array, scales: Array, after: int) -> int:
+    """The open qubit that follows `after`, by the share of its operations that is left; or -1."""
+    floor, best, least = (counts[after] * scales[after] if after >= 0 else -1e-300), -1, np.inf
+    for qubit in range(len(counts)):
+        share = counts[qubit] * scales[qubit]
+        if floor < share < least:
+            best, least = qubit, share
+    return best
+
+
+@inline
+def _copy(orders: _Orders, source: int, target: int) -> None:
+    records, passed, counts, (vectors, labels, used, open_bits) = orders
+    records[target] = records[source]
+    assign(passed[target], passed[source])
+    assign(counts[target], counts[source])
+    assign(used[target], used[source])
+    assign(open_bits[target], open_bits[source])
+    for n in range(records[source].width):
+        assign(vectors[target, n], vectors[source, n])
+        assign(labels[target, n], labels[source, n])
+
+
+@helper
+def _advance(
+    circuit: _Circuit, orders: _Orders, index: int, qubit: int, turn: int, keys: Array
+) -> int:
+    """Pass what the qubit needs, and close it."""
+    order, passed, counts = orders.records[index], orders.passed[index], orders.counts[index]
+    vectors, labels, used, open_bits = orders.frontiers
+    frontier = Frontier(vectors[index], labels[index], used[index], open_bits[index])
+    k, visits = len(circuit.needed_by), 4 * order.width
+    while counts[qubit] > 0:
+        k = _before_unpassed(circuit.needs[qubit], passed, k)
+        passed[k >> 6] |= 1 << (k & 63)
+        for w in range(circuit.needed_by.shape[1]):
+            word = circuit.needed_by[k, w]
+            while word:
+                counts[64 * w + lowest_bit(word)] -= 1
+                word &= word - 1
+                visits += 1
+        for row in range(circuit.starts[k], circuit.starts[k + 1]):
+            if circuit.is_shift[row]:
+                order.width = include(frontier, order.width, circuit.paulis[row], keys[0])
+                visits += 2 * order.width
+        order.cost += 2.0 ** min(order.width, _WIDEST)
+    order.width, counts[qubit] = close(frontier, order.width, qubit, keys), -1 - turn
+    order.hash ^= (qubit + 1) ** 5 * 0x2545F4914F6CDD1D >> 7
+    left = 0
+    for count in counts:
+        left = max(left, count)
+    order.score = order.cost + (1 + left) * 2.0 ** min(order.width, _WIDEST)
+    return visits
+
+
+@inline
+def _before_unpassed(needs: Array, passed: Array, k: int) -> int:
+    k = bit_before(needs, k)
+    while has_bit(passed, k):
+        # Whole words of passed operations are common, and are skipped at once.
+        k = bit_before(needs, k if needs[k >> 6] & ~passed[k >> 6] else k & -64)
+    return k
+
+
+@inline
+def _keep_best(records: Array, first: int, last: int, kept: Array) -> int:
+    """List the best orders, one for each set of closed qubits."""
+    for size in range(len(kept)):
+        best = first
+        for index in range(first, last):
+            if records[index].score < records[best].score:
+                best = index
+        if records[best].score == np.inf:
+            return size
+        kept[size] = best
+        for index in range(first, last):
+            if records[index].hash == records[best].hash:
+                records[index].score = np.inf
+    return len(kept)

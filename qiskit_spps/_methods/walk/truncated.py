@@ -1,0 +1,161 @@
+"""``method="truncated"``: the same walk, dropping by importance where it would draw.
+
+The error is estimated from two witnesses. The dropped weight, √Σw², covers it where the dropped
+paths have random signs. The drift from a coarser threshold shows those that add up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._algebra.jit import Array
+from ..._execution.tasks import Computation, split_evenly
+from ..._model.requests import Estimate, Needs
+from ..._precision.budget import PATIENCE
+from ..interface import Attempt, RivalWork
+from .method import LONG_WORK, SEARCHED, WalkMethod
+from .population import TRUNCATE
+from .sampler import LEAST_CAPACITY
+from .walks import SMOOTHING, Share, Walks
+from .workspace import capacity_needed
+
+_FIRST_THRESHOLD = 1 / 32
+_REFINEMENT = 4.0
+_MAX_TASKS = 16
+
+
+class _Pass(NamedTuple):
+    """A walk of every group at one threshold."""
+
+    threshold: float
+    means: Array
+    dropped: Array
+    """By observable: the root of the summed squares, in the units of the outputs."""
+    work: float
+    capacity: float
+    is_full: bool
+    """Whether memory, and not the threshold, decided what was dropped."""
+
+
+class _WarmStart(NamedTuple):
+    order: str
+    threshold: float
+    capacity: float
+    work: float
+
+
+class TruncatedMethod(WalkMethod):
+    name = "truncated"
+    patience = 1.0
+    """The share of ``max_work`` that it spends when the precision looks out of reach."""
+
+    def solve(
+        self, rows: slice, warm_start: _WarmStart | None, seed: list[int], rival: RivalWork
+    ) -> Computation[Attempt]:
+        estimate, learnt = yield from self._refine(rows, warm_start, self.patience, self.max_work)
+        if self.precision == 0 and not estimate.converged:
+            raise ValueError(
+                "Precision 0 asks for an exact result, but method='truncated' has to drop paths "
+                "within max_work and max_memory. Ask for a positive precision, or use 'auto'."
+            )
+        return Attempt(estimate, learnt)
+
+    def project(self, rival: RivalWork) -> Computation[Needs]:
+        estimate = (yield from self._refine(slice(0, 1), None, 1.0, PATIENCE * self.max_work))[0]
+        return Needs(estimate.work, 0, estimate.unbiased) if estimate.converged else estimate.needs
+
+    def expected_work(self, warm_start: _WarmStart) -> float:
+        return warm_start.work
+
+    def _refine(
+        self, rows: slice, last: _WarmStart | None, patience: float, limit: float
+    ) -> Computation[tuple[Estimate, _WarmStart]]:
+        order, threshold, capacity, _ = last or (self.first_order(), _FIRST_THRESHOLD, 0.0, 0.0)
+        walks, may_switch = self.walks(rows, order), order != SEARCHED
+        passes = [(yield from self._walk(walks, threshold, capacity))]
+        spent = passes[0].work
+        while passes[-1].dropped.any():
+            finer = passes[-1].threshold / _REFINEMENT
+            passes.append((yield from self._walk(walks, finer, passes[-1].capacity)))
+            spent += passes[-1].work
+            needs = self._forecast(passes)
+            allowed = limit if needs.max_work <= limit else patience * limit
+            growth = max(passes[-1].work / passes[-2].work, 2.0)
+            if (
+                _errors(passes).max() <= self.precision
+                or passes[-1].is_full
+                or spent + growth * passes[-1].work > allowed
+            ):
+                break
+            if may_switch and growth * passes[-1].work > LONG_WORK:
+                may_switch = False
+                if self.is_worth_trying(order):
+                    rival = self.walks(rows, SEARCHED)
+                    other = yield from self._walk(rival, finer, passes[-1].capacity)
+                    spent += other.work
+                    if _cost(other) < _cost(passes[-1]):
+                        order, walks, passes[-1] = SEARCHED, rival, other
+        errors, final = _errors(passes), passes[-1]
+        # No true result lies outside the range, so no error is larger than this.
+        errors = np.minimum(errors, self.largest_outputs(rows) + _root_mean_square(final.means))
+        converged, is_exact = bool(errors.max() <= self.precision), not final.dropped.any()
+        needs = Needs() if converged else self._forecast(passes)
+        estimate = Estimate(final.means, errors, spent, converged, unbiased=is_exact, needs=needs)
+        start = passes[-2 if converged and len(passes) > 1 else 0]
+        is_generous = errors.max() < self.precision / _REFINEMENT and not is_exact
+        threshold = min(start.threshold * (2 if is_generous else 1), _FIRST_THRESHOLD)
+        return estimate, _WarmStart(order, threshold, start.capacity, spent)
+
+    def _walk(self, walks: Walks, threshold: float, capacity: float) -> Computation[_Pass]:
+        """`capacity` is what the last pass needed."""
+        shape, work = walks.shape, 0.0
+        room = shape.fit(max(LEAST_CAPACITY, 8 * _REFINEMENT * capacity))
+        spans = split_evenly(walks.count, min(_MAX_TASKS, walks.count * capacity / LEAST_CAPACITY))
+        shares = [Share(span, (0, 1), TRUNCATE, threshold, room) for span in spans]
+        results = yield from walks.run(shares, 2000 + walks.count * capacity)
+        means, variances, works, longest, peak, highest = zip(*results, strict=True)
+        squares, jacobian = walks.exposures(np.sum(variances, axis=0)), walks.jacobian
+        if jacobian is not None:
+            # The importance weighs one derivative, but those of a shared parameter add up.
+            squares = squares * jacobian.sharing * jacobian.gain / SMOOTHING
+        needed, is_full = capacity_needed(max(longest), max(peak)), max(highest) > threshold
+        is_full &= shape.walkers(room) == shape.walkers(shape.most_capacity)
+        return _Pass(
+            threshold, np.sum(means, axis=0), np.sqrt(squares), work + sum(works), needed, is_full
+        )
+
+    def _forecast(self, passes: list[_Pass]) -> Needs:
+        """From how the error has fallen with the work."""
+        error, (before, last) = _errors(passes).max(), passes[-2:]
+        if error <= self.precision:
+            return Needs(last.work)
+        gain = before.dropped.max() / last.dropped.max()
+        if self.precision == 0 or not gain > 1.01:
+            return Needs()
+        rounds = math.log(error / self.precision) / math.log(gain)
+        growth = math.exp(min(rounds * math.log(max(last.work / before.work, 2.0)), 200))
+        memory = self.settings.max_memory * growth if last.is_full else 0.0
+        return Needs(4 * last.work * growth, memory)
+
+
+class TruncatedFallback(TruncatedMethod):
+    """For ``"auto"``, which has kept the user waiting already."""
+
+    patience = PATIENCE
+
+
+def _errors(passes: list[_Pass]) -> Array:
+    last = passes[-1]
+    if len(passes) == 1:
+        return last.dropped
+    drift = _root_mean_square(last.means - passes[-2].means)
+    return np.where(last.dropped == 0, 0.0, np.maximum(last.dropped, drift))
+
+
+def _root_mean_square(outputs: Array) -> Array:
+    return np.sqrt(np.mean(outputs**2, axis=1))
+
+
+def _cost(one: _Pass) -> float:
+    return float(one.dropped.max() ** 2 * one.work)

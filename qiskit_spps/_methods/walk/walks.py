@@ -1,0 +1,248 @@
+"""Walks at given angles, for sampling and for truncation."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._algebra.bits import syndromes
+from ..._algebra.chain import Jacobian
+from ..._algebra.frame import Frame, split_angles
+from ..._algebra.jit import Array
+from ..._execution.buffers import Arena
+from ..._execution.tasks import Computation, Shared, Task
+from ..._model.operations import ROTATION, TRANSFER, Operations
+from ..._model.problem import Problem
+from ..._model.settings import Settings
+from .compilation import CompiledCircuit, compile_circuit
+from .groups import Group, Grouping
+from .guide import build_guide
+from .population import Counters
+from .propagation import Inputs
+from .recording import differentiate, replay_work
+from .segments import Segments, Upcoming, plan_segments
+from .workspace import Shape, Workspace
+
+SMOOTHING = 0.02
+"""λ: how much a branch's derivative counts beside its value."""
+_MIX_SMOOTHING = 0.25
+"""For several observables, d is what c² would be if nothing cancelled, and counts for this much."""
+
+
+class GuidedGroup(NamedTuple):
+    """A group, with its nearest quarter turns pushed out and its idle rotations gone."""
+
+    circuit: CompiledCircuit
+    segments: Segments
+    upcoming: Upcoming
+    angles: Array
+    """By row: the index of its angle, or -1."""
+    strengths: Array
+    """By row: for a channel's shift, the angle of a rotation that branches as much; else 0."""
+    work: float
+    """Of planning it."""
+
+    @property
+    def nbytes(self) -> int:
+        arrays = (*self.circuit, *self.segments, *self.upcoming, self.angles, self.strengths)
+        return sum(array.nbytes + 100 for array in arrays)
+
+
+class Plan(NamedTuple):
+    """All that a problem's walks share while no angle changes its nearest quarter turn."""
+
+    groups: Shared[tuple[GuidedGroup, ...]]
+    work: float
+
+    @property
+    def nbytes(self) -> int:
+        return self.groups.nbytes
+
+
+class Point(NamedTuple):
+    """One row of angles, as quarter turns and what is left."""
+
+    turns: Array
+    residuals: Array
+    wanted: Array
+    """These have one more at the end, which is zero."""
+    jacobian: Jacobian | None
+
+    @classmethod
+    def of(cls, angles: Array, jacobian: Jacobian | None) -> "Point":
+        turns, residuals = split_angles(np.append(angles, 0.0))
+        wanted = np.zeros(len(turns)) if jacobian is None else jacobian.wanted(len(turns))
+        return cls(turns, residuals, wanted, jacobian)
+
+    @property
+    def is_idle(self) -> Array:
+        return (self.residuals == 0) & (self.wanted == 0)
+
+    @property
+    def key(self) -> bytes:
+        """Points with the same key have the same plan."""
+        return (self.turns + 4 * self.is_idle.view(np.int8)).tobytes()
+
+
+def plan_walks(grouping: Grouping, point: Point, stop: Array) -> Plan:
+    groups = tuple(_guided(group, point, stop) for group in grouping.groups if not stop[0])
+    return Plan(Shared(groups), sum(group.work for group in groups))
+
+
+def _guided(group: Group, point: Point, stop: Array) -> GuidedGroup:
+    operations, terms, signs = group.operations, group.terms, np.ones(len(group.terms))
+    angles = np.where(operations.kinds == ROTATION, operations.sources, -1)
+    if (turns := point.turns[angles[operations.owners]]).any():
+        frame = Frame(terms.shape[1] // 2)
+        paulis, flips = frame.push(operations.paulis, turns)
+        operations = operations._replace(paulis=paulis, signs=flips * operations.signs)
+        terms, signs = frame.conjugate(terms)
+    busy = np.flatnonzero(~point.is_idle[angles] | (angles < 0))
+    operations, angles = operations.take(busy), angles[busy]
+    compiled = compile_circuit(operations, terms, group.numbers, signs, stop)
+    shifts = syndromes(operations.paulis) * operations.is_shift[:, None]
+    rows = np.concatenate([shifts, syndromes(terms)[compiled.kept]])
+    segments, upcoming = plan_segments(compiled.circuit, rows, group.layers[busy])
+    work = compiled.work + 3000 * len(segments.bounds) + upcoming.syndromes.size
+    by_row = angles[operations.owners], _strengths(operations)
+    return GuidedGroup(compiled.circuit, segments, upcoming, *by_row, work)
+
+
+def _strengths(operations: Operations) -> Array:
+    strengths = np.zeros(len(operations.paulis))
+    first_shifts = operations.starts[:-1] + operations.probes
+    for k in np.flatnonzero(
+        (operations.kinds == TRANSFER) & (first_shifts < operations.starts[1:])
+    ):
+        rows, columns = 2 ** operations.probes[k], 1 + operations.starts[k + 1] - first_shifts[k]
+        table = operations.numbers[operations.sources[k] :][: rows * columns].reshape(rows, columns)
+        # A projector's two branches are alike, however small each is.
+        largest = np.abs(table[:, 1:]).max(axis=0) if operations.probes[k] else 1.0
+        strengths[first_shifts[k] : operations.starts[k + 1]] = np.arcsin(np.minimum(largest, 1.0))
+    return strengths
+
+
+class Share(NamedTuple):
+    """The walks of one task: a range of groups, once for each number in a range."""
+
+    groups: tuple[int, int]
+    walks: tuple[int, int]
+    mode: int
+    threshold: float
+    capacity: int
+    seed: int = 0
+
+
+class Totals(NamedTuple):
+    """What a task's walks found, and what they took."""
+
+    means: Array
+    """Shape (observables, outputs). NaN if an exact walk gave up."""
+    variances: Array
+    """By group, the sum of the walks' `Counters.variance`."""
+    work: float
+    longest: int
+    """The most steps of any one walk."""
+    peak: int
+    threshold: float
+    """The highest that τ rose."""
+
+
+class _Inputs(NamedTuple):
+    point: Point
+    walk: Inputs
+    weights: Any
+    """As `differentiate` takes them."""
+    smoothing: float
+    shape: Shape
+    spare_memory: int
+
+
+class Walks:
+    """A problem's walks at one point."""
+
+    def __init__(self, problem: Problem, plan: Plan, point: Point, settings: Settings) -> None:
+        self._problem, self._groups, self.jacobian = problem, plan.groups, point.jacobian
+        self.count, is_mix = len(plan.groups.data), problem.num_observables > 1
+        """Of the groups."""
+        spreads, smoothing = (
+            np.zeros(len(problem.terms)),
+            0.0 if self.jacobian is None else SMOOTHING,
+        )
+        if is_mix:
+            spreads, smoothing = problem.sizes**2, _MIX_SMOOTHING
+        trigonometry = np.cos(point.residuals), np.sin(point.residuals)
+        inputs = Inputs(*trigonometry, point.wanted, problem.coefficients, spreads)
+        # Half of the memory, so that two of the largest walks can run at once.
+        circuits = [(group.circuit, group.segments) for group in plan.groups.data]
+        self.shape = Shape.of(
+            circuits, is_mix or self.jacobian is not None, settings.task_memory // 2
+        )
+        weights = problem.weights if self.jacobian is None else problem.coefficients
+        self._inputs = _Inputs(point, inputs, weights, smoothing, self.shape, settings.spare_memory)
+
+    def run(self, shares: list[Share], work: float) -> Computation[list[Totals]]:
+        memory = self.shape.nbytes(shares[0].capacity)
+        return (
+            yield [
+                Task(_walk, self._groups, (self._inputs, share), work / len(shares), memory)
+                for share in shares
+            ]
+        )
+
+    def exposures(self, variances: Array) -> Array:
+        """By observable, the groups' variances, each times the square of its share in that."""
+        if self._problem.num_observables == 1:
+            return variances.sum(keepdims=True)
+        weights = self._problem.weights.tocoo()
+        owners = np.full(len(self._problem.terms), self.count)
+        for number, group in enumerate(self._groups.data):
+            owners[group.circuit.terms] = number
+        shares = np.zeros((weights.shape[0], self.count + 1))
+        squares = (weights.data / self._problem.sizes[weights.col]) ** 2
+        np.maximum.at(shares, (weights.row, owners[weights.col]), squares)
+        return shares[:, :-1] @ np.minimum(variances, 1e300)
+
+
+def _walk(groups: tuple[GuidedGroup, ...], inputs: _Inputs, share: Share, stop: Array) -> Totals:
+    (point, walk_inputs, weights, smoothing, shape, spare_memory), rule = inputs, share[2:4]
+    jacobian, walks = point.jacobian, range(*share.walks)
+    sums = np.zeros((weights.shape[0], 1) if jacobian is None else (1, jacobian.size))
+    variances, seen, work = np.zeros(len(groups)), [Counters(*[0] * len(Counters._fields))], 0.0
+    with Arena(shape.nbytes(share.capacity), spare_memory) as arena:
+        workspace = Workspace(shape, share.capacity, arena)
+        for number, walk in itertools.product(range(*share.groups), walks):
+            circuit, segments, upcoming, angles, strengths, _ = groups[number]
+            if walk == walks[0]:
+                by_row = point.residuals[angles] + strengths, point.wanted[angles]
+                guide = build_guide(segments, upcoming, *by_row, smoothing)
+                work += 1000 + 2 * len(angles) + upcoming.rows.size / 2
+            seed = share.seed, walk * len(groups) + number
+            value, counters = workspace.walk(
+                circuit, segments, guide, walk_inputs, rule, stop, seed
+            )
+            seen.append(counters)
+            variances[number] += counters.variance
+            work += (
+                counters.work + replay_work(counters.steps, jacobian is not None) * shape.is_taped
+            )
+            if math.isnan(value) and (share.threshold == 0 or stop[0]):
+                sums[:] = math.nan
+                break
+            if shape.is_taped:
+                tape, cos, sin = (
+                    workspace.tape(),
+                    walk_inputs.cos[:, None],
+                    walk_inputs.sin[:, None],
+                )
+                memory = workspace.replay_memory
+                outputs = differentiate(
+                    tape, cos, sin, weights, jacobian, counters.cells, memory, stop
+                )
+                sums += outputs.reshape(sums.shape)
+            else:
+                sums += value
+    most = Counters(*map(max, zip(*seen, strict=True)))
+    variances = np.fmin(variances, math.inf)  # an overflow leaves NaN
+    return Totals(sums / len(walks), variances, work, most.steps, most.peak, most.threshold)
