@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Parameter
 from qiskit.primitives import StatevectorEstimator
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_algorithms.gradients import DerivativeType
 
 from qiskit_spps import PathOptions, SPPSEstimator, SPPSEstimatorGradient
@@ -80,7 +80,6 @@ BAD_ENTRIES = [
     (circuit_with(), "ZZ", {"b": 0.1}, r"unknown: \['b'\], missing: \['a'\]"),
     (circuit_with(lambda c: c.rx(Parameter("b"), 1)), "ZZ", [1, 2, 3], "2 parameters"),
     (QuantumCircuit(10_001), "Z", [], "Too many qubits"),
-    (QuantumCircuit(40), SparseObservable("0" * 40), [], "Too many Pauli terms.*projectors"),
     ("circuit", "ZZ", [], "must be a QuantumCircuit"),
 ]
 

@@ -119,7 +119,7 @@ class AngleMap:
         if chain is None or chain.key != wanted.tobytes():
             chain = self._chain = self._link(wanted)
         if not chain.families:
-            return chain.jacobian._replace(values=np.tile(chain.jacobian.values, (len(values), 1)))
+            return chain.jacobian
         parts = [
             _evaluate(family, values, True)[1].transpose(1, 0, 2)[:, linked]
             for family, linked in chain.families

@@ -18,18 +18,6 @@ class Strings(NamedTuple):
     qubits: Array
     letters: Array
 
-    def pack(self, words: int, first: int = 0, last: int | None = None) -> tuple[Array, Array]:
-        """The rows of a range of strings, and the sign between each string and its row."""
-        starts = self.starts[first : None if last is None else last + 1]
-        qubits, letters = self.qubits[starts[0] : starts[-1]], self.letters[starts[0] : starts[-1]]
-        rows = np.zeros((len(starts) - 1, 2 * words), np.int64)
-        owners = np.repeat(np.arange(len(rows)), np.diff(starts))
-        places, bits = owners * 2 * words + (qubits >> 6), 1 << (qubits & 63)
-        np.add.at(rows.reshape(-1), places, bits * (letters >> 1))
-        np.add.at(rows.reshape(-1), places + words, bits * (letters & 1))
-        y_counts = np.bincount(owners[letters == LETTERS["Y"]], minlength=len(rows))
-        return rows, 1.0 - (y_counts & 2)
-
     def factors(self, words: int) -> Factors:
         """Each string as a product of X and Z on single qubits, in which Y is iXZ."""
         has_x_and_z = np.stack([self.letters >> 1, self.letters & 1], axis=1)
