@@ -104,9 +104,8 @@ def test_deep_nesting_below_the_limit():
 
 
 def test_large_expressions_below_the_limit():
-    factors = ParameterVector("v", 990)
-    circuit = circuit_of(library.RYGate(functools.reduce(lambda a, b: a * b, factors)))
-    np.testing.assert_allclose(gradient((circuit, "Z", np.ones(990)))[0], -np.sin(1))
+    circuit = circuit_of(library.RYGate(sum(ParameterVector("v", 990)).exp()))
+    np.testing.assert_allclose(gradient((circuit, "Z", np.zeros(990)))[0], -np.sin(1))
     circuit = circuit_of(iterated(lambda angle: angle.sin(), 150))
     angle = functools.reduce(lambda angle, _: np.sin(angle), range(150), 0.8)
     assert value((circuit, "Z", [0.8])).data.evs == pytest.approx(np.cos(angle))
