@@ -1,5 +1,6 @@
-"""Do the error bars of both samplers match their true errors?"""
+"""Do the error bars of the samplers, and the estimates of truncation, match their true errors?"""
 
+import copy
 import warnings
 from typing import NamedTuple
 
@@ -7,97 +8,164 @@ import numpy as np
 
 from qiskit_spps import PrecisionWarning, SPPSEstimator, SPPSEstimatorGradient
 
+from . import sampled_families
 from .families import FAMILIES, exact_gradient, exact_value
+from .reach_cases import DEEP, VALUES
 from .report import Report
-from .workloads import Workload, twisting
+from .sampled_families import Case
+from .workloads import twisting
 
-SEEDS = 200
+RUNS = 200
 DEFAULT = 0.015625
-# For the guided walk, then for independent paths, which need far more work.
-PRECISIONS = {
-    "Ising chain": (DEFAULT, 0.3),
-    "2D lattice": (DEFAULT, 0.25),
-    "Fine Trotter steps": (DEFAULT, 0.3),
-    "Kicked Ising": (DEFAULT, 0.3),
-    "QAOA": (DEFAULT, 0.25),
-    "Coupled cluster": (DEFAULT, 0.5),
-    "Generic angles": (DEFAULT, 0.05),
-    "Near inverse": (DEFAULT, 0.15),
-    "Rare branches": (DEFAULT, DEFAULT),
-    "All-to-all twisting": (DEFAULT, 0.3),
-    "Four-point twisting": (0.002, 0.05),
+GUIDED = dict.fromkeys(sampled_families.NAMES, DEFAULT) | {
+    "Ising chain": 0.05,
+    "QAOA": 0.05,
+    "Molecule": 0.05,
+    "Generic angles": 0.1,
+    "Near inverse": 0.05,
+    "Kicked Ising": 0.05,
+    "Kicked Ising, at the edge": 0.1,
+    "Four-point twisting": 0.05,
 }
-# Too wide for a statevector, but with closed forms.
-TWISTING = {"All-to-all twisting": (40, 0.03, 2), "Four-point twisting": (30, 0.05, 4)}
+"""The precision for each family."""
+PATHS = {
+    "Ising chain": 0.3,
+    "2D lattice": 0.25,
+    "Fine Trotter steps": 0.3,
+    "Kicked Ising": 0.3,
+    "QAOA": 0.25,
+    "Coupled cluster": 0.5,
+    "Generic angles": 0.05,
+    "Near inverse": 0.15,
+    "Rare branches": DEFAULT,
+    "All-to-all twisting": 0.3,
+    "Four-point twisting": 0.05,
+}
+"""Independent paths sample any circuit and need far more work, so they get the small families."""
+TRUNCATED = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001
+_TWISTING = {"All-to-all twisting": (40, 0.03, 2), "Four-point twisting": (30, 0.05, 4)}
 
 
-class Score(NamedTuple):
-    converged: float
-    """The share of runs. The other figures are over those runs, or over all if there are none."""
-    error: float
-    """The true root-mean-square error."""
-    reported: float
-    """The median error bar."""
-    covered: float
-    """The share of runs within three error bars of the truth."""
+class Runs(NamedTuple):
+    """For a gradient, errors and bars are root mean squares over its components."""
+
+    errors: np.ndarray
+    bars: np.ndarray
+    converged: np.ndarray
+
+    def scored(self) -> "Runs":
+        """Those that converged, or all if none did."""
+        return Runs(*(field[self.converged] for field in self)) if self.converged.any() else self
+
+    @property
+    def error(self) -> float:
+        return np.sqrt(np.mean(self.errors**2))
+
+    @property
+    def covered(self) -> float:
+        """The share within three error bars of the truth."""
+        return np.mean(self.errors <= 3 * self.bars)
 
 
-def _score(runs: list[tuple[float, float, bool]]) -> Score:
-    errors, bars, converged = map(np.array, zip(*runs, strict=True))
-    if converged.any():
-        errors, bars = errors[converged], bars[converged]
-    covered = np.mean(errors <= 3 * bars + 1e-8)
-    return Score(converged.mean(), np.sqrt(np.mean(errors**2)), np.median(bars), covered)
-
-
-def solved(family: str) -> tuple[Workload, float, np.ndarray]:
-    """A family's workload, with its exact value and gradient."""
-    if family in TWISTING:
-        return twisting(*TWISTING[family])
+def small_case(family: str) -> Case:
+    if family in _TWISTING:
+        return Case(*twisting(*_TWISTING[family]))
     workload = FAMILIES[family]()
-    return workload, exact_value(workload), exact_gradient(workload)
+    return Case(workload, exact_value(workload), exact_gradient(workload))
 
 
-def calibrate(case: tuple, method: str, precision: float, seeds: int) -> list[Score]:
-    """The scores of values and gradients. Odd seeds are scored on a second call, which is warm."""
-    workload, value, gradient = case
-    values, gradients = [], []
-    for seed in range(seeds):
-        estimator = SPPSEstimator(
-            method=method, seed=seed, default_precision=precision, max_work=2e7, progress=False
+def _call(case: Case, estimator: SPPSEstimator, precision: float) -> list[tuple]:
+    """The error, the bar and whether it converged; for the value, and any gradient."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PrecisionWarning)
+        pub = estimator.run([case.workload], precision=precision).result()[0]
+        found = [(abs(pub.data.evs - case.value), pub.data.stds, pub.metadata["converged"])]
+        if case.gradient is None:
+            return found
+        result = SPPSEstimatorGradient(estimator, precision).run(*zip(case.workload)).result()
+    error, metadata = (
+        np.sqrt(np.mean((result.gradients[0] - case.gradient) ** 2)),
+        result.metadata[0],
+    )
+    return [*found, (error, metadata["rms_error"], metadata["converged"])]
+
+
+def _gather(calls: list[list[tuple]]) -> list[Runs]:
+    return [Runs(*map(np.array, zip(*runs, strict=True))) for runs in zip(*calls, strict=True)]
+
+
+def calibrate(case: Case, method: str, precision: float, count: int, seed: int = 0) -> list[Runs]:
+    """Runs of the value and of the gradient. Every other one starts from what the last learnt."""
+    estimator, calls = SPPSEstimator(method=method, seed=seed, max_work=2e7, progress=False), []
+    for call in range(count):
+        if call % 2 == 0:
+            copy.copy(estimator)  # which drops the warm starts, but not the plans
+        calls.append(_call(case, estimator, precision))
+    both = _gather(calls)
+    assert all(runs.bars.min() > 0 for runs in both), "A run was exact, and tests nothing."
+    return both
+
+
+def truncate(case: Case, precisions: tuple = TRUNCATED, max_work: float = 2e7) -> list[Runs]:
+    """First calls at each precision, up to the first that neither output can meet."""
+    estimator, calls = SPPSEstimator(method="truncated", max_work=max_work, progress=False), []
+    for precision in precisions:
+        calls.append(_call(case, estimator, precision))
+        if not any(converged for _, _, converged in calls[-1]):
+            break
+    # A result for which nothing was dropped is exact, and says nothing of the estimate.
+    return [Runs(*(field[runs.bars > 0] for field in runs)) for runs in _gather(calls)]
+
+
+def _sampler_row(name: str, case: Case, method: str, precision: float) -> dict:
+    both = calibrate(case, method, precision, RUNS)
+    scored = [runs.scored() for runs in both]
+    return {
+        "Family": name,
+        "Precision": f"{precision:.3g}",
+        "Converged": " / ".join(f"{runs.converged.mean():.1%}" for runs in both),
+        "True error ÷ precision": " / ".join(f"{runs.error / precision:.2f}" for runs in scored),
+        "Error bar ÷ true error": " / ".join(f"{np.median(r.bars) / r.error:.2f}" for r in scored),
+        "Values within 3 bars": f"{scored[0].covered:.1%}",
+    }
+
+
+def _truncation_row(name: str, both: list[Runs]) -> dict:
+    ratios = [runs.bars / np.maximum(runs.errors, 1e-12) for runs in both if len(runs.bars)]
+    count, covered = sum(map(len, ratios)), sum(np.sum(ratio >= 1 / 3) for ratio in ratios)
+    return {
+        "Family": name,
+        "Estimate ÷ true error, median": " / ".join(f"{np.median(r):.3g}" for r in ratios),
+        "Least": " / ".join(f"{ratio.min():.2g}" for ratio in ratios),
+        "Within 3 estimates": f"{covered} of {count}",
+    }
+
+
+def _guided(report: Report) -> None:
+    rows = [_sampler_row(n, sampled_families.solved(n), "guided", p) for n, p in GUIDED.items()]
+    report.table("calibration-guided", rows)
+
+
+def _paths(report: Report) -> None:
+    rows = [_sampler_row(n, small_case(n), "paths", p) for n, p in PATHS.items()]
+    report.table("calibration-paths", rows)
+
+
+def _truncated(report: Report) -> None:
+    cases = {name: sampled_families.solved(name) for name in GUIDED}
+    cases |= {name: Case(build(), VALUES[name], None) for name, build in DEEP.items()}
+    results = {name: truncate(case) for name, case in cases.items()}
+    pooled = [
+        Runs(
+            *map(np.concatenate, zip(*(r[n] for r in results.values() if len(r) > n), strict=True))
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PrecisionWarning)
-            for _ in range(1 + seed % 2):
-                pub = estimator.run([workload]).result()[0]
-                result = SPPSEstimatorGradient(estimator).run(*zip(workload)).result()
-        values.append((abs(pub.data.evs - value), pub.data.stds, pub.metadata["converged"]))
-        error, metadata = (
-            np.sqrt(np.mean((result.gradients[0] - gradient) ** 2)),
-            result.metadata[0],
-        )
-        gradients.append((error, metadata["rms_error"], metadata["converged"]))
-    return [_score(values), _score(gradients)]
+        for n in range(2)
+    ]
+    rows = [_truncation_row(*item) for item in (results | {"All": pooled}).items()]
+    report.table("calibration-truncated", rows)
 
 
 def run(report: Report) -> None:
-    for column, method in enumerate(("guided", "paths")):
-        rows = []
-        for name, precisions in PRECISIONS.items():
-            precision = precisions[column]
-            scores = calibrate(solved(name), method, precision, SEEDS)
-            rows.append(
-                {
-                    "Family": name,
-                    "Precision": f"{precision:.3g}",
-                    "Converged": " / ".join(f"{s.converged:.1%}" for s in scores),
-                    "True error ÷ precision": " / ".join(
-                        f"{s.error / precision:.2f}" for s in scores
-                    ),
-                    "Error bar ÷ true error": " / ".join(
-                        f"{s.reported / s.error:.2f}" for s in scores
-                    ),
-                    "Values within 3 bars": f"{scores[0].covered:.1%}",
-                }
-            )
-        report.table(f"calibration-{method}", rows)
+    _truncated(report)
+    _guided(report)
+    _paths(report)

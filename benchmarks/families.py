@@ -1,7 +1,7 @@
 """Small circuits of many kinds, with exact answers from Qiskit's ``Statevector``."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import rustworkx
@@ -37,7 +37,7 @@ def _lattice() -> Workload:
     return workload._replace(point=3 * workload.point, observable=workload.observable / 3)
 
 
-def _trotter(n: int = 12, steps: int = 60) -> Workload:
+def trotter(n: int = 12, steps: int = 60) -> Workload:
     circuit, coupling, field = QuantumCircuit(n), Parameter("J"), Parameter("h")
     for _ in range(steps):
         for edge in chain(n):
@@ -51,16 +51,16 @@ def _kicked() -> Workload:
     return kicked_ising(15, edges, steps=8, kick=0.5, site=0)
 
 
-def _qaoa(n: int = 14) -> Workload:
+def qaoa(n: int = 14, point: Sequence[float] = (0.4, -0.5, 0.7, -0.25)) -> Workload:
     edges = rustworkx.generators.generalized_petersen_graph(n // 2, 2).edge_list()
-    circuit, angles = QuantumCircuit(n), ParameterVector("θ", 4)
+    circuit, angles = QuantumCircuit(n), ParameterVector("θ", len(point))
     circuit.h(range(n))
-    for gamma, beta in (angles[:2], angles[2:]):
+    for gamma, beta in zip(angles[::2], angles[1::2], strict=True):
         for edge in edges:
             circuit.rzz(gamma, *edge)
         circuit.rx(2 * beta, range(n))
     cut = SparsePauliOp.from_sparse_list([("ZZ", edge, 0.2) for edge in edges], n)
-    return Workload(circuit, cut, np.array([0.4, -0.5, 0.7, -0.25]))
+    return Workload(circuit, cut, np.array(point))
 
 
 def _chemistry(sites: int = 5) -> Workload:
@@ -100,17 +100,17 @@ def _generic(n: int = 12) -> Workload:
     return Workload(circuit, _single("ZZ", [1, 2], n), point)
 
 
-def _echo(n: int = 12) -> Workload:
+def echo(n: int = 12, reps: int = 2, spread: float = 0.5) -> Workload:
     """A circuit, then nearly its inverse, so that most paths cancel."""
-    there, rng = efficient_su2(n, reps=2, entanglement="pairwise"), np.random.default_rng(0)
-    point = rng.uniform(-0.5, 0.5, there.num_parameters)
+    there, rng = efficient_su2(n, reps=reps, entanglement="pairwise"), np.random.default_rng(0)
+    point = rng.uniform(-spread, spread, there.num_parameters)
     back = there.assign_parameters(point + rng.normal(0, 0.05, len(point))).inverse()
     return Workload(there.compose(back), _single("Z", [n // 2], n), point)
 
 
-def _rare(n: int = 12) -> Workload:
+def rare(n: int = 12, reps: int = 3) -> Workload:
     """Tiny angles, and a value that only rare branches make."""
-    circuit = efficient_su2(n, reps=3, entanglement="pairwise")
+    circuit = efficient_su2(n, reps=reps, entanglement="pairwise")
     point = np.random.default_rng(0).normal(0, 0.03, circuit.num_parameters)
     return Workload(circuit, _single("XX", [4, 5], n) + _single("X", [7], n), point)
 
@@ -118,11 +118,11 @@ def _rare(n: int = 12) -> Workload:
 FAMILIES: dict[str, Callable[[], Workload]] = {
     "Ising chain": lambda: ising(12),
     "2D lattice": _lattice,
-    "Fine Trotter steps": _trotter,
+    "Fine Trotter steps": trotter,
     "Kicked Ising": _kicked,
-    "QAOA": _qaoa,
+    "QAOA": qaoa,
     "Coupled cluster": _chemistry,
     "Generic angles": _generic,
-    "Near inverse": _echo,
-    "Rare branches": _rare,
+    "Near inverse": echo,
+    "Rare branches": rare,
 }

@@ -22,6 +22,8 @@ from .workspace import capacity_needed
 
 _FIRST_THRESHOLD = 1 / 32
 _REFINEMENT = 4.0
+_UNWITNESSED = 30.0
+"""Where no drift has shown yet, the dropped paths may all add up, so they count this many times."""
 _MAX_TASKS = 16
 
 
@@ -150,7 +152,8 @@ def _errors(passes: list[_Pass]) -> Array:
     if len(passes) == 1:
         return last.dropped
     drift = _root_mean_square(last.means - passes[-2].means)
-    return np.where(last.dropped == 0, 0.0, np.maximum(last.dropped, drift))
+    dropped = np.where(drift <= 1e-6 * last.dropped, _UNWITNESSED * last.dropped, last.dropped)
+    return np.where(dropped == 0, 0.0, np.maximum(dropped, drift))
 
 
 def _root_mean_square(outputs: Array) -> Array:
