@@ -20,11 +20,11 @@ SUITES = {
         "sampler",
         "deep",
         "noise",
-        "chemistry",
         "scaling",
         "start_up",
         "limits",
         "cluster",
+        "chemistry",
     ],
     "paper": ["paper.vqe", "paper.sizes", "paper.qnn", "paper.mnist"],
     "studies": [

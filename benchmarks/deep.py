@@ -20,9 +20,10 @@ TIMES = (0.03, 0.1, 0.3, 1.0)
 def _default(workload: Workload, exact: float, method: str) -> Row:
     seconds, outcome = timed(our_value, workload, method=method)
     return {
+        "Method taken": f"`{outcome.metadata['method']}`",
         "Result": outcome.kind,
         "Error": f"{abs(outcome.numbers - exact):.1e}",
-        "Estimated error": f"{outcome.bar:.1e}",
+        "Estimated error": f"{outcome.bar:.2g}",
         "Time": duration(seconds),
     }
 

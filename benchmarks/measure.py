@@ -57,7 +57,7 @@ class Outcome(NamedTuple):
     def kind(self) -> str:
         if self.bar == 0:
             return "exact"
-        kind = "sampled" if self.metadata.get("unbiased", True) else "truncated"
+        kind = "sampled" if self.metadata["unbiased"] else "truncated"
         return kind if self.metadata["converged"] else f"{kind}, not converged"
 
 

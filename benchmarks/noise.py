@@ -28,7 +28,7 @@ from .reach_cases import HEAVY_HEX, heavy_hex
 from .report import Report, Row, attempt
 from .workloads import Edges, Workload, ising, transpiled
 
-DYNAMICS = [(6, 0.6), (6, 0.9), (8, 0.6)]
+DYNAMICS = [(6, 0.6), (6, 0.9), (7, 0.6)]
 """The steps and the kick."""
 ERRORS = (1e-2, 1e-3)
 MEAN_RATE = 5e-4
@@ -100,6 +100,8 @@ def _dynamics(axes) -> Iterator[Row]:
     def cells(workload: Workload, name: str, axis) -> Row:
         """The reference is a long run of ours. pauli-prop's converging on it is its check."""
         reference = our_value(workload, 3e-5, method="guided")
+        if reference.bar > min(ERRORS) / 3:
+            raise ArithmeticError(f"The reference has an error bar of {reference.bar:.1g}")
         exact, peer = float(reference.numbers), PauliProp(light_cone(workload))
         theirs = {"pauli-prop": ladder(peer.value, THRESHOLDS, exact)}
         curves, row = climb(our_ladders(workload, exact) | theirs)
@@ -107,7 +109,9 @@ def _dynamics(axes) -> Iterator[Row]:
         if reference.bar:
             axis.axhspan(axis.get_ylim()[0], reference.bar, color="0.9", zorder=0)
         times = [times_to(curves, error) for error in ERRORS]
-        row["Reference"] = f"{exact:.5f} ± {reference.bar:.1g}"
+        row["Reference"] = f"{exact:.5f}" + (
+            f" ± {reference.bar:.1g}" if reference.bar else ", exact"
+        )
         return row | {key: " / ".join(cell[key] for cell in times) for key in times[0]}
 
     for (steps, kick), axis in zip(DYNAMICS, axes, strict=True):

@@ -12,7 +12,7 @@ from ..workloads import brick_wall, chain, magnetisation, qnn
 
 STEPS, BATCH, RATE, TRAINING, TEST = 2000, 16, 5.0, 160, 40
 ORDERS = {"ascending": chain, "descending": lambda n: chain(n)[::-1], "brick wall": brick_wall}
-RUNS = [("ascending", 1), ("descending", 1), *(("brick wall", label) for label in range(3))]
+RUNS = [("ascending", 1), ("brick wall", 1), *(("descending", label) for label in range(3))]
 """The order of the CX chain, and the seed of the label circuit."""
 
 Data = tuple[np.ndarray, np.ndarray]
