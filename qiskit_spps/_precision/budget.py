@@ -86,9 +86,10 @@ class Search:
         allowance = max(self.goal.max_work - self.spent, 0.0)
         if forecast.work > _NEAR_MISS * self.goal.max_work:
             allowance = min(allowance, self.goal.patience)
-        elif 32 * self.spent < allowance:  # too far to tell from the pilots what that will buy
-            forecast = yield from self._round(forecast.within(allowance / 8), forecast)
-            allowance -= forecast.round.work
+        for _ in range(2):
+            if 24 * forecast.round.work < allowance:  # too far to tell what that will buy
+                forecast = yield from self._round(forecast.within(allowance / 8), forecast)
+                allowance -= forecast.round.work
         drawn = yield from self._sample(forecast.within(allowance))
         # Nothing has made sure that enough paths closed for their spread to be believed.
         errors = np.maximum(drawn.errors, self._sampler.margin * np.sqrt(drawn.variance_floors))

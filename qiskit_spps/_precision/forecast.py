@@ -65,11 +65,13 @@ class Forecast:
 
     def within(self, allowance: float) -> Effort:
         """The effort that meets the precision, or else the most that fits the allowance."""
-        growth = max(self._growth(self._convergence), 1.0)
-        affordable = 0.8 * allowance / self._base_work
-        return self._grown(
-            min(growth, affordable * min(max(affordable, 1.0), _MAX_GROWTH) ** (1 - self._pace))
+        growth, affordable = (
+            max(self._growth(self._convergence), 1.0),
+            0.8 * allowance / self._base_work,
         )
+        # The measured pace is trusted for a stride of the work, and no further.
+        stride = min(max(affordable, 1.0), _MAX_GROWTH)
+        return self._grown(min(growth, affordable * stride ** (1 / self._pace - 1)))
 
     def for_next_call(self) -> Effort:
         """Coarsens only half way, as a low error bar is often luck."""
@@ -144,13 +146,8 @@ class Forecast:
         walks = math.ceil(self._replicates * max(1.0, growth / finer))
         replicates = min(walks + walks % 2, _MAX_REPLICATES)
         repeats = math.ceil(walks / replicates)
-        work = (
-            self._walk_work
-            * finer
-            / min(finer, _MAX_GROWTH) ** (1 - self._pace)
-            * replicates
-            * repeats
-        )
+        saving = min(finer, _MAX_GROWTH ** (1 / self._pace)) ** (1 - self._pace)
+        work = self._walk_work * finer / saving * replicates * repeats
         if drawn.saturated:  # it was capacity that set the threshold, so capacity is what must grow
             return Effort(threshold, replicates, repeats, self.effort.capacity * finer, work)
         capacity, calibration = _SPARE_CAPACITY * drawn.capacity * finer, self._calibration

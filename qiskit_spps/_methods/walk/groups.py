@@ -16,6 +16,8 @@ _GROUP_WORK = 10_000
 """What it takes to plan and compile a small group."""
 _FILLED = 1 / 12
 """The share of 2^width that walkers fill. It was between a third and a thirtieth in trials."""
+_OVERHANG = 0.1
+"""The share of a term's cone that may lie outside that of the group that it joins."""
 _TRIED_TERMS = 3
 _MOST_GROUPS = 20_000
 _BEAMS = 4, 16, 64
@@ -126,23 +128,23 @@ class Planner(NamedTuple):
         if self.stop[0] or not conflicts_fit(group.operations, self.memory):
             return group
         order, bound, work = search_order(group.operations, beam, self.stop)
-        # Several terms are under way at once, each with about the walkers of one.
-        steps = _FILLED * (bound + 1) * min(len(group.numbers), 4) ** 0.5
         operations, layers = group.operations.take(order), np.arange(len(order))
-        return group._replace(operations=operations, layers=layers, steps=steps, work=work)
+        return group._replace(
+            operations=operations, layers=layers, steps=_FILLED * (bound + 1), work=work
+        )
 
     def _by_cone(self, terms: Array) -> list[Array]:
-        """A term joins the first group whose cone holds its own."""
+        """A term joins the group whose first cone nearly holds its own."""
         cones = self.dependencies.cones(self.problem.terms[terms])
         sizes = np.bitwise_count(cones.view(np.uint64)).sum(axis=1, dtype=np.int64)
         members: dict[int, list[int]] = {}
         leaders_by_operation: dict[int, list[int]] = {}
         for index in np.argsort(-sizes, kind="stable").tolist():
             inside = set_bits(cones[index]).tolist() or [-1]
-            near = leaders_by_operation.get(inside[-1], [])
-            holds = ~(cones[index] & ~cones[near]).any(axis=1)
-            if holds.any():
-                members[near[holds.argmax()]].append(index)
+            near = leaders_by_operation.get(inside[len(inside) // 2], [])
+            outside = np.bitwise_count((cones[index] & ~cones[near]).view(np.uint64)).sum(axis=1)
+            if len(near) and outside.min() <= _OVERHANG * len(inside):
+                members[near[outside.argmin()]].append(index)
                 continue
             members[index] = [index]
             for operation in inside:

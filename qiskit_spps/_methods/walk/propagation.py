@@ -147,8 +147,8 @@ def _allowance(
     """The most walkers that overrun neither their arrays nor the capacity."""
     shifts = max(1, circuit.starts[k] - circuit.starts[k - 1] - circuit.probes[k - 1])
     left = capacity - population.counters[0].steps
-    # Past half way, the steps that are left are shared out. Most operations pass most walkers by.
-    sharers = 1 if is_exact or 2 * left > capacity else 1 + k // 8
+    # The last quarter of the steps is shared out. Most operations pass most walkers by.
+    sharers = 1 if is_exact or 4 * left > capacity else 1 + k // 8
     places = len(population.walkers) - circuit.entries[k] - WORDS
     return max(2, min(places // (1 + shifts) - 1, left // (STEPS_PER_SHIFT * shifts * sharers)))
 

@@ -66,7 +66,7 @@ class Shape(NamedTuple):
 
     def load(self, steps: float, walkers: float) -> float:
         """The share of the largest workspace that a walk fills. Thinning begins at 1."""
-        return 2 * max(steps / self.most_capacity, (walkers + 1) / self.most_walkers)
+        return max(4 / 3 * steps / self.most_capacity, 2 * (walkers + 1) / self.most_walkers)
 
     def walkers(self, capacity: int) -> int:
         # An odd number of cache lines keeps the words of one key from competing for the same set.
@@ -88,7 +88,7 @@ class Shape(NamedTuple):
 
 
 def capacity_needed(steps: float, walkers: float) -> float:
-    return 2 * max(steps, _STEPS_PER_WALKER * walkers)
+    return max(4 / 3 * steps, 2 * _STEPS_PER_WALKER * walkers)
 
 
 class Workspace:
