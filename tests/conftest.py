@@ -1,7 +1,13 @@
+import math
+from collections import Counter
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from qiskit_spps._engine import Engine
+from qiskit_spps._methods.walk import guided
+from qiskit_spps._methods.walk.method import GREEDY, LAYERS, WalkMethod
+from qiskit_spps._methods.walk.sampler import GuidedSampler
 
 settings.register_profile(
     "seeded",
@@ -20,7 +26,10 @@ def sampling_is_seeded(request, monkeypatch):
 
     def watched_submit(engine, requests, assemble):
         def watched_assemble(answers):
-            unseeded.add(not engine.seeded and any(answer.errors.any() for answer in answers))
+            estimates = [estimate for answer in answers for _, _, estimate in answer.batches]
+            unseeded.add(
+                not engine.seeded and any(e.unbiased and e.errors.any() for e in estimates)
+            )
             return assemble(answers)
 
         return submit(engine, requests, watched_assemble)
@@ -28,3 +37,36 @@ def sampling_is_seeded(request, monkeypatch):
     monkeypatch.setattr(Engine, "submit", watched_submit)
     yield
     assert any(unseeded) == ("unseeded" in request.keywords), "Give the estimator a seed."
+
+
+@pytest.fixture
+def no_recording(monkeypatch):
+    """Circuits that are small enough for a reference would otherwise be replayed, with no draw."""
+    monkeypatch.setattr(guided, "_LEAST_BUDGET", math.inf)
+
+
+@pytest.fixture(params=[GREEDY, LAYERS])
+def order(request, monkeypatch, no_recording):
+    """Walk at the given angles, once as a sweep and once in layers."""
+    monkeypatch.setattr(WalkMethod, "first_order", lambda _: request.param)
+    return request.param
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """How often the guided method has recorded, played, sampled, and walked with no draws."""
+    counts = Counter()
+
+    def count(owner, name):
+        def counted(*arguments):
+            counts[name] += 1
+            return original(*arguments)
+
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, counted)
+
+    for name in ("record", "play"):
+        count(guided, name)
+    for name in ("sample", "exhaust"):
+        count(GuidedSampler, name)
+    return counts

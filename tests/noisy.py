@@ -71,7 +71,7 @@ def random_noisy(num_qubits, gates=20, seed=0, channels=0.4):
             angle = [free, free + np.pi / 2, rng.uniform(-3, 3), np.pi / 2][rng.integers(4)]
             getattr(circuit, rng.choice(ROTATIONS[len(qubits)]))(angle, *qubits)
         if rng.random() < channels:
-            qubits = qubits if rng.random() < 0.6 else some(rng.choice([1, 2, 3, num_qubits]))
+            qubits = qubits if rng.random() < 0.6 else some(rng.choice([1, 2, 3, 4]))
             error = random_error(len(qubits), rng)
             as_kraus = len(qubits) < 3 and rng.random() < 0.2
             circuit.append(Kraus(error.to_quantumchannel()) if as_kraus else error, qubits)

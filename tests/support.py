@@ -1,15 +1,20 @@
 """Shorthands for calling the package, and statistical checks with stated false-alarm rates."""
 
+import math
+from unittest import mock
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
-from qiskit.quantum_info import SparsePauliOp, random_pauli_list
+from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli_list
 from scipy import stats
 
 from benchmarks.families import exact_gradient, exact_value
-from benchmarks.workloads import Workload
+from benchmarks.reach_cases import heavy_hex
+from benchmarks.workloads import Workload, ising
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
+from qiskit_spps._methods.walk import guided
 
 FALSE_ALARM = 1e-6
 """The chance that one statistical check fails on correct code, at another seed."""
@@ -34,24 +39,51 @@ def gradient(workload, estimator=None, **options):
 def assert_exact(workload, reference=None, methods=EXACT_METHODS):
     """At precision 0, values and gradients match the statevector's, of `reference` if given."""
     reference = reference or workload
-    expected = exact_value(reference), exact_gradient(reference)
-    for method in methods:
-        estimator = SPPSEstimator(method=method, default_precision=0)
-        data = value(workload, estimator).data
-        assert data.stds == 0
-        np.testing.assert_allclose(data.evs, expected[0], atol=1e-9)
-        slopes, metadata = gradient(workload, estimator)
-        assert metadata["rms_error"] == 0
-        np.testing.assert_allclose(slopes, expected[1], rtol=1e-5, atol=1e-6)
+    assert_gives(workload, exact_value(reference), exact_gradient(reference), methods)
+
+
+def assert_gives(workload, expected, expected_slopes, methods, atol=1e-6, rtol=1e-5, **options):
+    """At precision 0. The guided method is tried by replay, and by a walk at these angles."""
+    routes = [(method, guided._LEAST_BUDGET) for method in methods]
+    for method, least in routes + [("guided", math.inf)] * ("guided" in methods):
+        estimator = SPPSEstimator(method=method, default_precision=0, **options)
+        with mock.patch.object(guided, "_LEAST_BUDGET", least):
+            data, (slopes, metadata) = (
+                value(workload, estimator).data,
+                gradient(workload, estimator),
+            )
+        assert data.stds == metadata["rms_error"] == 0
+        np.testing.assert_allclose(data.evs, expected, atol=1e-9)
+        np.testing.assert_allclose(slopes, expected_slopes, rtol=rtol, atol=atol)
 
 
 def assert_unbiased(samples, expected):
-    """Each component's mean is as near the truth as Student's t allows."""
+    """Draws took place, and each component's mean is as near the truth as Student's t allows."""
     samples = np.reshape(samples, (len(samples), -1))
     count, components = samples.shape
+    assert samples.std(axis=0).max() > 1e-7, "Nothing was drawn."
     width = stats.t.isf(FALSE_ALARM / 2 / components, count - 1)
     allowed = width * samples.std(axis=0, ddof=1) / np.sqrt(count) + 1e-7
     np.testing.assert_array_less(np.abs(samples.mean(axis=0) - expected), allowed)
+
+
+def assert_sampled(data, expected):
+    """Draws took place for every value, and each is within five of its error bars."""
+    assert np.all((data.stds > 0) & (data.stds < np.inf)), "Nothing was drawn."
+    np.testing.assert_array_less(np.abs(data.evs - expected), 5 * data.stds)
+
+
+def root_mean_square(array):
+    return np.sqrt(np.mean(np.square(array)))
+
+
+def state_of(circuit, point):
+    return Statevector(circuit.assign_parameters(point))
+
+
+def expectations(circuit, observables, point):
+    state = state_of(circuit, point)
+    return np.array([state.expectation_value(observable).real for observable in observables])
 
 
 def random_observable(num_qubits, terms=12, seed=0):
@@ -63,6 +95,14 @@ def generic(num_qubits, reps=2, spread=np.pi, seed=0):
     circuit = efficient_su2(num_qubits, reps=reps)
     point = np.random.default_rng(seed).uniform(-spread, spread, circuit.num_parameters)
     return Workload(circuit, random_observable(num_qubits, seed=seed), point)
+
+
+def with_few_parameters(workload, count=3):
+    """The rest are bound, as each costs the reference several simulations."""
+    circuit, observable, point = workload
+    free = np.unique(np.linspace(0, len(point) - 1, count).astype(int))
+    bound = {p: point[n] for n, p in enumerate(circuit.parameters) if n not in free}
+    return Workload(circuit.assign_parameters(bound), observable, point[free])
 
 
 def hopeless():
@@ -83,3 +123,24 @@ def sandwiched(operation, seed=0):
         circuit.u(*rng.uniform(0, 3, 3), qubit)
     point = rng.uniform(0.2, 0.9, circuit.num_parameters)
     return Workload(circuit, random_observable(n, seed=seed), point)
+
+
+ROUTES = {
+    "replay": ("guided", lambda: ising(60), 0),
+    "sampled sweep": ("guided", lambda: heavy_hex(9, 0.3), 0.01),
+    "sampled layers": ("guided", lambda: ising(30, layers=11), 0.1),
+    "truncated": ("truncated", lambda: ising(30, layers=11), 0.1),
+    "paths": ("paths", lambda: ising(20, layers=2), 0.3),
+    "statevector": ("statevector", lambda: generic(12), 0),
+}
+
+
+def bits_of(route, estimator):
+    """Of a batch of values and of a gradient, by one of the ROUTES."""
+    estimator.method, build, estimator.default_precision = ROUTES[route]
+    (circuit, observable, point), is_exact = build(), estimator.default_precision == 0
+    rows = np.outer(np.linspace(1, 0.9, 20 if is_exact else 2), point)
+    data = value((circuit, observable, rows), estimator).data
+    slopes, metadata = gradient((circuit, observable, point), estimator)
+    assert data.stds.all() == (metadata["rms_error"] > 0) != is_exact
+    return data.evs.tobytes(), data.stds.tobytes(), slopes.tobytes()

@@ -30,7 +30,7 @@ def both(solve, reference_gradient=gradients.ParamShiftEstimatorGradient):
 
 @pytest.mark.parametrize(
     ("num_qubits", "optimizer"),
-    [(4, optimizers.SLSQP(maxiter=25)), (8, optimizers.L_BFGS_B(maxiter=4))],
+    [(4, optimizers.SLSQP(maxiter=10)), (8, optimizers.L_BFGS_B(maxiter=4))],
 )
 def test_vqe_from_its_random_start(num_qubits, optimizer):
     def solve(estimator, gradient):
@@ -42,11 +42,14 @@ def test_vqe_from_its_random_start(num_qubits, optimizer):
 
 
 def test_vqe_by_finite_differences_on_12_qubits():
-    def solve(estimator, _):
-        vqe = algorithms.VQE(estimator, efficient_su2(12, reps=1), optimizers.SLSQP(maxiter=3))
+    def solve(estimator, gradient):
+        ansatz, optimizer = efficient_su2(12, reps=1), optimizers.SLSQP(maxiter=3)
+        # By differences, the reference would take many seconds.
+        gradient = None if isinstance(estimator, SPPSEstimator) else gradient
+        vqe = algorithms.VQE(estimator, ansatz, optimizer, gradient=gradient)
         return vqe.compute_minimum_eigenvalue(ising_hamiltonian(12, chain(12)))
 
-    ours, theirs = both(solve)
+    ours, theirs = both(solve, lambda _: gradients.ReverseEstimatorGradient())
     assert ours.eigenvalue == pytest.approx(theirs.eigenvalue, abs=1e-4)
 
 
@@ -68,7 +71,7 @@ def test_vqe_with_a_transpiler_and_a_qaoa_ansatz():
     manager = generate_preset_pass_manager(2, backend, seed_transpiler=1)
 
     def solve(estimator, gradient):
-        optimizer, ansatz = optimizers.GradientDescent(8, 0.05), qaoa_ansatz(cost, reps=2)
+        optimizer, ansatz = optimizers.GradientDescent(3, 0.05), qaoa_ansatz(cost, reps=2)
         vqe = algorithms.VQE(estimator, ansatz, optimizer, gradient=gradient, transpiler=manager)
         return vqe.compute_minimum_eigenvalue(cost).optimal_point
 

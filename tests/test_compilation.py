@@ -46,7 +46,7 @@ def toy(tmp_path):
     (tmp_path / "toy" / "_algebra").mkdir(parents=True)
     for name, source in SOURCES.items():
         (tmp_path / "toy" / name).write_text(source)
-    for name in ("_algebra/jit.py", "_algebra/kernel_cache.py"):
+    for name in ("_algebra/jit.py", "_algebra/compilers.py", "_algebra/kernel_cache.py"):
         shutil.copy(Path(qiskit_spps.__file__).parent / name, tmp_path / "toy" / name)
     return tmp_path / "toy"
 

@@ -1,4 +1,4 @@
-"""Executors give the same bits as local threads."""
+"""Executors give the same bits as local threads, however many."""
 
 import itertools
 import multiprocessing
@@ -15,38 +15,34 @@ from benchmarks.families import exact_value
 from benchmarks.workloads import ising
 from qiskit_spps import SPPSEstimator
 
-from .support import generic, gradient, value
+from .support import ROUTES, bits_of, generic, gradient, value
 
 LONG = {"seed": 1, "default_precision": 0.001}
 
 
-def results(executor):
-    circuit, observable, point = workload = ising(30, layers=3)
-    rows = (circuit, observable, [point, -point])
-    guided, paths = (
-        SPPSEstimator(method=method, seed=1, default_precision=precision, executor=executor)
-        for method, precision in (("guided", 0.002), ("paths", 0.3))
-    )
-    return [
-        value(rows, guided).data.evs.tobytes(),
-        gradient(workload, guided)[0].tobytes(),
-        gradient(workload, guided)[0].tobytes(),
-        gradient(workload, paths)[0].tobytes(),
-        gradient(generic(6), executor=executor)[0].tobytes(),
-    ]
+def results(**options):
+    return [bits_of(route, SPPSEstimator(seed=1, **options)) for route in ROUTES]
 
 
 @pytest.fixture(scope="module")
-def client():
-    results(None)  # so that the workers find the kernels compiled
+def expected():
+    return results(num_threads=1)
+
+
+@pytest.fixture(scope="module")
+def client(expected):  # so that the workers find the kernels compiled
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         yield client
 
 
-def test_threads():
+def test_any_number_of_threads(expected):
+    assert results(num_threads=5) == expected
+
+
+def test_threads(expected):
     with ThreadPoolExecutor(3) as executor:
-        assert results(executor) == results(None)
+        assert results(executor=executor) == expected
 
 
 def test_a_shutdown_that_cancels_the_tasks_ends_the_job():
@@ -69,7 +65,7 @@ def test_a_shutdown_that_cancels_the_tasks_ends_the_job():
     assert value(workload, estimator).data.evs == pytest.approx(exact_value(workload))
 
 
-def test_the_program_is_sent_to_a_worker_about_once():
+def test_the_program_is_sent_to_a_worker_about_once(no_recording):
     class Counting(ProcessPoolExecutor):
         def submit(self, *call):
             sizes.append(len(pickle.dumps(call)))
@@ -84,11 +80,11 @@ def test_the_program_is_sent_to_a_worker_about_once():
     assert laden <= 2 < len(sizes) / 2
 
 
-def test_dask(client):
-    assert results(client.get_executor()) == results(None)
+def test_dask(client, expected):
+    assert results(executor=client.get_executor()) == expected
 
 
-def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
+def test_dask_survives_the_loss_of_a_worker(client, tmp_path, no_recording):
     def die_once(function, *arguments):
         if not grave.exists():
             grave.touch()

@@ -3,6 +3,7 @@
 import _thread
 import io
 import multiprocessing
+import pkgutil
 import signal
 import sys
 import threading
@@ -20,6 +21,7 @@ from qiskit_algorithms.optimizers import P_BFGS
 from qiskit_algorithms.utils import algorithm_globals
 
 from benchmarks.families import exact_value
+from benchmarks.reach_cases import CASES, VALUES
 from benchmarks.workloads import ising
 from qiskit_spps import SPPSEstimator, SPPSEstimatorGradient
 
@@ -27,6 +29,7 @@ from .support import allow_misses, generic, hopeless, value
 
 ENDLESS = {"default_precision": 1e-7, "max_work": 1e14, "seed": 1}
 """Hours of work, so that a job that ends has been stopped."""
+DEEP = ising(60, layers=16)
 
 
 def assert_work_stops():
@@ -62,9 +65,9 @@ def test_each_job_has_an_id_of_its_own():
 @pytest.mark.parametrize("method", ["guided", "paths", "statevector"])
 def test_cancel(method):
     estimator = SPPSEstimator(method=method, **ENDLESS)
-    job = estimator.run([generic(23, reps=300) if method == "statevector" else ising(60)])
+    job = estimator.run([generic(23, reps=300) if method == "statevector" else DEEP])
     with pytest.raises(JobTimeoutError):
-        job.result(timeout=0.7)
+        job.result(timeout=0.5)
     assert (job.status(), job.running()) == (JobStatus.RUNNING, True)
     assert job.cancel()
     assert (job.status(), job.cancelled()) == (JobStatus.CANCELLED, True)
@@ -74,11 +77,34 @@ def test_cancel(method):
     assert value((*generic(2), 0.1), estimator).metadata["converged"]
 
 
+@pytest.mark.parametrize("step", ["groups.search_order", "recording.compile_circuit"])
+def test_cancel_during_planning_stops_it_and_keeps_no_unfinished_plan(step, monkeypatch):
+    def pausing(*arguments):
+        visits.append(step)
+        started.set()
+        cancelled.wait(30)
+        return original(*arguments)
+
+    target = f"qiskit_spps._methods.walk.{step}"
+    original, visits = pkgutil.resolve_name(target), []
+    started, cancelled = threading.Event(), threading.Event()
+    workload, estimator = CASES["qaoa 3"](), SPPSEstimator(default_precision=0, num_threads=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(target, pausing)
+        job = estimator.run([workload])
+        assert started.wait(30)
+        assert job.cancel()
+        cancelled.set()
+        assert_work_stops()
+    assert len(visits) == 1
+    assert value(workload, estimator).data.evs == pytest.approx(VALUES["qaoa 3"], abs=1e-8)
+
+
 def test_ctrl_c(request):
     # A process that was started in the background ignores interrupts.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-    job = SPPSEstimator(**ENDLESS).run([ising(60)])
+    job = SPPSEstimator(**ENDLESS).run([DEEP])
     request.addfinalizer(job.cancel)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
@@ -89,7 +115,7 @@ def test_ctrl_c(request):
 
 def test_a_short_job_does_not_wait_for_a_long_one():
     estimator = SPPSEstimator(**ENDLESS)
-    long = estimator.run([ising(60)])
+    long = estimator.run([DEEP])
     assert value((*ising(30), 0.1), estimator).metadata["converged"]
     assert long.cancel()
 
@@ -105,12 +131,15 @@ def test_a_problem_that_was_quick_and_turns_hard_can_still_be_cancelled():
     assert_work_stops()
 
 
-def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits():
+def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits(no_recording):
     def values(executor):
         estimator = SPPSEstimator(method="guided", seed=1, executor=executor)
-        pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.2, 1.2)]
+        pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.5, 1.5)]
         results = [value(pub, estimator) for pub in pubs]
-        assert results[1].metadata["work"] < 1e5 < 1e6 < results[2].metadata["work"]
+        # A job is tried on the calling thread below the first figure, and leaves it past twice
+        # that.
+        assert results[1].metadata["work"] < 2.5e5 < 5e5 < results[2].metadata["work"]
+        assert results[2].data.stds > 0
         return [float(result.data.evs) for result in results]
 
     circuit, observable, point = ising(100)
@@ -118,12 +147,13 @@ def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits():
         assert values(None) == values(executor)
 
 
-def test_overlapping_jobs_give_the_bits_of_consecutive_ones():
+def test_overlapping_jobs_give_the_bits_of_consecutive_ones(no_recording):
     workload, estimator = ising(30), SPPSEstimator(seed=1)
     expected = [value(workload, estimator).data.evs for _ in range(5)]
     estimator = SPPSEstimator(seed=1)
     jobs = [estimator.run([workload]) for _ in range(5)]
     assert [job.result()[0].data.evs for job in reversed(jobs)][::-1] == expected
+    assert len(set(map(float, expected))) == 5
 
 
 def test_several_threads_lower_circuits_at_once():
@@ -134,7 +164,7 @@ def test_several_threads_lower_circuits_at_once():
 
 
 @allow_misses
-def test_calls_from_several_threads_give_the_bits_of_consecutive_ones_in_some_order():
+def test_calls_from_several_threads_give_the_bits_of_consecutive_ones_in_some_order(no_recording):
     def values(threads):
         workload, estimator = ising(30), SPPSEstimator(seed=1)
         value(workload, estimator)
@@ -152,7 +182,7 @@ forks = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @forks
 @allow_misses
 @pytest.mark.unseeded
-def test_a_fork_during_a_job_works_and_draws_its_own_numbers():
+def test_a_fork_during_a_job_works_and_draws_its_own_numbers(no_recording):
     estimator, workload, context = SPPSEstimator(), ising(40), multiprocessing.get_context("fork")
     value(workload, estimator)
     running, queue = [estimator.run([workload]) for _ in range(3)], context.Queue()
@@ -241,9 +271,9 @@ def test_progress_bar_of_a_long_job(stream, progress, shown, monkeypatch):
     monkeypatch.setattr("qiskit_spps._execution.progress._QUIET_SECONDS", 0.05)
     monkeypatch.setattr(sys, "stderr", stream())
     job = SPPSEstimator(progress=progress, **ENDLESS).run([hopeless()])
-    time.sleep(0.5)
+    time.sleep(0.1)
     with pytest.raises(JobTimeoutError):
-        job.result(timeout=1)
+        job.result(timeout=0.4)
     job.cancel()
     assert ("qiskit-spps" in sys.stderr.getvalue()) == shown
 

@@ -46,7 +46,7 @@ def test_assigned_options_act_as_the_constructors_do():
 
 def test_raising_a_limit_reaches_the_estimators_gradient():
     estimator, workload = SPPSEstimator(method="paths", seed=1, max_work=1e4), generic(3, reps=1)
-    made_before = SPPSEstimatorGradient(estimator, 0.005)
+    made_before = SPPSEstimatorGradient(estimator, 0.02)
     with pytest.warns(PrecisionWarning, match="max_work"):
         made_before.run(*zip(workload)).result()
     estimator.max_work = 1e9

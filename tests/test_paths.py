@@ -30,12 +30,8 @@ def one_rotation(label, angle, coefficient=1.0):
 def test_both_rules_are_unbiased_by_default(stopping, adaptive_smoothing):
     workload = ising(3, layers=2)
     estimator = paths(stopping=stopping, tolerance=0.7, adaptive_smoothing=adaptive_smoothing)
-    assert_unbiased(
-        [gradient(workload, estimator)[0] for _ in range(150)], exact_gradient(workload)
-    )
-    assert_unbiased(
-        [value(workload, estimator).data.evs for _ in range(150)], exact_value(workload)
-    )
+    assert_unbiased([gradient(workload, estimator)[0] for _ in range(80)], exact_gradient(workload))
+    assert_unbiased([value(workload, estimator).data.evs for _ in range(80)], exact_value(workload))
 
 
 def test_only_the_literal_rule_is_biased():

@@ -19,7 +19,7 @@ from benchmarks.workloads import Workload, ising
 from qiskit_spps import PathOptions, SPPSEstimator, SPPSEstimatorGradient
 
 from .noisy import aer_value, slow_value
-from .support import random_observable, value
+from .support import ROUTES, bits_of, random_observable, value
 
 DATA = Path(__file__).parent / "data"
 
@@ -29,7 +29,7 @@ clones = pytest.mark.parametrize(
 
 
 @clones
-def test_a_copy_continues_as_the_original_does(clone):
+def test_a_copy_continues_as_the_original_does(clone, no_recording):
     workload, estimator = ising(30), SPPSEstimator(seed=1, default_precision=0.05)
     gradient = SPPSEstimatorGradient(estimator, 0.03)
     first = gradient.run(*zip(workload)).result().gradients[0]
@@ -59,6 +59,14 @@ def test_a_transpiler_that_cannot_be_saved_or_restored_is_left_behind_with_a_war
         gradient.__setstate__(state | {"transpiler": b"from another release"})
     slopes = gradient.run(*zip(ising(3))).result().gradients[0]
     np.testing.assert_allclose(slopes, exact_gradient(ising(3)), atol=1e-7)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_copy_has_none_of_the_plans_and_yet_gives_the_same_bits(route):
+    estimator = SPPSEstimator(seed=1)
+    bits_of(route, estimator)
+    twin = copy.copy(estimator)
+    assert bits_of(route, twin) == bits_of(route, estimator)
 
 
 def test_the_executor_is_left_behind():

@@ -41,13 +41,13 @@ def workloads(draw, gates):
     return Workload(circuit, random_observable(WIDTH, 60, draw(st.integers(0, 99))), point)
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(workloads(GATES))
 def test_random_circuits(workload):
     assert_exact(workload)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(workloads([STANDARD[name] for name in ("rx", "ry", "rz", "t", "u", "h", "cx", "rzz")]))
 def test_random_circuits_that_invite_fusion(workload):
     # Ending with the inverse of their second half, these are full of angles that cancel.

@@ -66,7 +66,8 @@ def test_types_and_metadata():
         "circuit_metadata": {"name": "pair"},
         "method": "statevector",
         "converged": True,
-        "work": pytest.approx(10, abs=10),
+        "unbiased": True,
+        "work": pytest.approx(5000, abs=5000),
     }
     assert len(estimator.run([]).result()) == 0
 
@@ -102,7 +103,24 @@ def test_projectors():
 
 
 @pytest.mark.parametrize(("method", "precision"), [("auto", 0), ("guided", 0), ("guided", 0.5)])
-def test_thousands_of_terms(method, precision):
+def test_thousands_of_terms(method, precision, request):
+    if precision:
+        request.getfixturevalue("no_recording")
     workload = generic(9, reps=1, spread=0.3)._replace(observable=random_observable(9, 5000))
     data = value(workload, method=method, default_precision=precision, seed=1).data
+    assert (data.stds > 0) == (precision > 0)
     assert abs(data.evs - exact_value(workload)) <= 5 * data.stds + 1e-9
+
+
+@pytest.mark.parametrize("kind", [SparsePauliOp, SparseObservable])
+def test_a_generator_of_pubs_may_edit_what_it_has_yielded(kind):
+    def pubs():
+        for size in (1, 2, 3):
+            observable.coeffs[0], point[0] = size, size / 10
+            circuit.x(0)
+            yield circuit, observable, point
+
+    circuit, observable, point = QuantumCircuit(1), kind("Z"), np.zeros(1)
+    circuit.ry(A, 0)
+    found = [result.data.evs for result in SPPSEstimator().run(pubs()).result()]
+    np.testing.assert_allclose(found, [-1, 2, -3] * np.cos([0.1, 0.2, 0.3]))

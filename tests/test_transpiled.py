@@ -1,27 +1,20 @@
 """Transpiled circuits agree with their originals, and lower to as few rotations."""
 
-import functools
-
 import numpy as np
 import pytest
 from qiskit import generate_preset_pass_manager
 from qiskit.circuit.library import efficient_su2
-from qiskit_ibm_runtime import fake_provider
 
 from benchmarks.measure import ising_reference
-from benchmarks.workloads import Workload, ising
+from benchmarks.workloads import Workload, deep_chain, ising
 from qiskit_spps import assess
 
+from .noisy import fake_backend
 from .support import assert_exact, generic, gradient, value
 
 
-@functools.cache
-def backend(name):
-    return getattr(fake_provider, name)()
-
-
 def transpiled(workload, name, level, **options):
-    manager = generate_preset_pass_manager(level, backend(name), seed_transpiler=1, **options)
+    manager = generate_preset_pass_manager(level, fake_backend(name), seed_transpiler=1, **options)
     circuit = manager.run(workload.circuit)
     return Workload(circuit, workload.observable.apply_layout(circuit.layout), workload.point)
 
@@ -46,7 +39,7 @@ def test_fractional_gates(level):
     manager = generate_preset_pass_manager(
         level,
         basis_gates=["rz", "sx", "x", "cz", "rx", "rzz"],
-        coupling_map=backend("FakeTorino").coupling_map,
+        coupling_map=fake_backend("FakeTorino").coupling_map,
         seed_transpiler=1,
     )
     circuit = manager.run(original.circuit)
@@ -65,7 +58,16 @@ def test_fusion_leaves_no_fixed_rotation(name, level):
 @pytest.mark.parametrize("level", range(4))
 def test_100_qubits_take_the_same_work(level):
     original, _, expected = ising_reference(100, "end")
-    options = {"seed": 1, "default_precision": 0.003}
-    slopes, metadata = gradient(transpiled(original, "FakeSherbrooke", level), **options)
-    assert np.sqrt(np.mean((slopes - expected) ** 2)) < 1.2 * 0.003
-    assert metadata["work"] < 1.6 * gradient(original, **options)[1]["work"]
+    slopes, metadata = gradient(transpiled(original, "FakeSherbrooke", level))
+    np.testing.assert_allclose(slopes, expected, atol=1e-7)
+    assert metadata["work"] < 1.6 * gradient(original)[1]["work"]
+
+
+def test_a_sampled_circuit_takes_the_same_work():
+    original, options = deep_chain(), {"seed": 1, "default_precision": 0.01}
+    (slopes, metadata), (expected, reference) = (
+        gradient(w, **options) for w in (transpiled(original, "FakeSherbrooke", 2), original)
+    )
+    assert metadata["rms_error"] > 0
+    assert np.sqrt(np.mean((slopes - expected) ** 2)) < 1.2 * np.sqrt(2) * 0.01
+    assert metadata["work"] < 1.6 * reference["work"]
