@@ -42,5 +42,6 @@ def test_links_lead_somewhere(page):
 
 def test_quick_start(capsys):
     names = runpy.run_path(str(ROOT / "tutorials" / "quickstart.py"))
-    assert 0.0058 < (names["final"].evs - names["exact"]) / 100 < 0.0071
-    assert "step 224" in capsys.readouterr().out
+    assert names["final"].stds == 0
+    assert 0.97 < names["final"].evs / names["ground"] < 1
+    assert "evaluation 101" in capsys.readouterr().out
