@@ -134,9 +134,8 @@ def _requests(
 ) -> list[Request]:
     precision = check_precision("precision", precision)
     if gradient and lowering.program(circuit).parameters:
-        observables = (
-            ObservablesArray(observable, validate=False).sparse_observables_array().ravel()
-        )
+        array = ObservablesArray(observable, num_qubits=circuit.num_qubits, validate=False)
+        observables = array.sparse_observables_array().ravel()
         circuits, points, wanted, precisions = (
             [one] * len(observables) for one in (circuit, values, None, precision)
         )

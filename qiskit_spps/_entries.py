@@ -64,7 +64,7 @@ class Group:
                         "method": method,
                         "converged": estimate.converged,
                         "unbiased": estimate.unbiased,
-                        "work": estimate.work / (rows.stop - rows.start),
+                        "work": float(np.ceil(estimate.work / (rows.stop - rows.start))),
                     },
                 )
         return results

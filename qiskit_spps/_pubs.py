@@ -61,7 +61,7 @@ class Pub:
             "method": "+".join(sorted({method for _, method, _ in batches})),
             "converged": all(estimate.converged for _, _, estimate in batches),
             "unbiased": all(estimate.unbiased for _, _, estimate in batches),
-            "work": float(sum(estimate.work for _, _, estimate in batches)),
+            "work": float(np.ceil(sum(estimate.work for _, _, estimate in batches))),
         }
         return PubResult(
             DataBin(evs=evs.reshape(shape), stds=stds.reshape(shape), shape=shape), metadata

@@ -24,10 +24,12 @@ def precision_warning(requests: list[Request], answers: list[Answer]) -> Precisi
     if not misses:
         return None
     precision, worst = max(misses, key=lambda miss: (not miss[1].unbiased, miss[1].errors.max()))
-    count, total = sum(miss.errors.size for _, miss in misses), sum(a.errors.size for a in answers)
+    # Observables that share a walk do not all miss with it.
+    count = sum(max(1, (miss.errors > (aim if miss.unbiased else 0)).sum()) for aim, miss in misses)
+    total = sum(answer.errors.size for answer in answers)
     return PrecisionWarning(
         f"{count} of {total} results did not converge. The worst was asked for precision "
-        f"{precision:.3g}, but {_account(worst)} qiskit_spps.assess forecasts the cost."
+        f"{precision:.3g}, but {_account(worst, precision)} qiskit_spps.assess forecasts the cost."
     )
 
 
@@ -36,8 +38,8 @@ def advice(needs: Needs) -> str:
     if not (needs.max_work < _A_DAY and needs.max_memory < _MOST_MEMORY):
         return (
             "No higher limit is likely to be enough. Cheap at any angles are CX ladders, trees, "
-            "and lattices or brick walls of a few layers; circular and all-to-all entanglement "
-            "are dear. Otherwise use fewer layers, or angles closer to multiples of π/2."
+            "and lattices or brick walls of a few layers; rings, and rotations between all pairs "
+            "of qubits, are dear. Otherwise use fewer layers, or angles closer to multiples of π/2."
         )
     limits = f"max_work={_rounded_up(needs.max_work):.0e}"
     if needs.max_memory > 2**24:
@@ -46,7 +48,7 @@ def advice(needs: Needs) -> str:
     return f"With {limits}, method={needs.method!r} should {outcome}."
 
 
-def _account(estimate: Estimate) -> str:
+def _account(estimate: Estimate, precision: float) -> str:
     error = float(estimate.errors.max())
     if estimate.unlucky:
         return (
@@ -54,7 +56,12 @@ def _account(estimate: Estimate) -> str:
             "discarding it would bias the result. That is harmless in training; otherwise ask for "
             "a tighter precision."
         )
-    if not estimate.unbiased:
+    if not estimate.unbiased and error <= precision:
+        found = (
+            "sampling cannot reach that. It is truncated, and so biased, by an estimated "
+            f"{error:.2g}, which method='truncated' accepts with no warning."
+        )
+    elif not estimate.unbiased:
         found = f"it is truncated, and so biased, by an estimated {error:.2g}."
     elif error == math.inf:
         found = "its error is unbounded, so it says nothing."

@@ -131,7 +131,7 @@ def test_a_problem_that_was_quick_and_turns_hard_can_still_be_cancelled():
     assert_work_stops()
 
 
-def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits(no_recording):
+def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits(no_recording, monkeypatch):
     def values(executor):
         estimator = SPPSEstimator(method="guided", seed=1, executor=executor)
         pubs = [(circuit, observable, scale * point) for scale in (0.01, 0.01, 1.5, 1.5)]
@@ -142,6 +142,7 @@ def test_a_problem_that_outgrows_the_calling_thread_gives_the_same_bits(no_recor
         assert results[2].data.stds > 0
         return [float(result.data.evs) for result in results]
 
+    monkeypatch.setattr("qiskit_spps._methods.walk.guided._EXACT_PREMIUM", 1e-9)
     circuit, observable, point = ising(100)
     with ThreadPoolExecutor(1) as executor:
         assert values(None) == values(executor)

@@ -5,12 +5,12 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit.primitives import StatevectorEstimator
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from benchmarks.families import exact_gradient, exact_value
 from benchmarks.reach_cases import VALUES, heavy_hex
 from benchmarks.workloads import Workload, chain, deep_chain, ising, z_at
-from qiskit_spps import SPPSEstimator, assess
+from qiskit_spps import PrecisionWarning, SPPSEstimator, assess
 
 from .support import (
     allow_misses,
@@ -200,3 +200,23 @@ def test_the_fidelity_of_100_qubits_sampled(order):
     workload, expected, _ = fidelity()
     estimator = SPPSEstimator(method="guided", seed=1, default_precision=0.05)
     assert_unbiased([value(workload, estimator).data.evs for _ in range(30)], expected)
+
+
+@pytest.mark.parametrize("observable", ["ZZZ", {"ZZZ": 2.0}, ["ZZZ", "XXI"], Pauli("ZZZ")])
+@pytest.mark.parametrize("of_gradient", [False, True])
+def test_assess_takes_any_form_of_observable(observable, of_gradient):
+    circuit, _, point = generic(3)
+    report = assess(circuit, observable, point, gradient=of_gradient)
+    assert report.exact
+    assert report.active_rotations > 0
+
+
+@pytest.mark.parametrize("method", ["auto", "guided"])
+def test_an_easy_observable_is_exact_beside_a_hopeless_one(method):
+    deep, _, point = heavy_hex(20, 0.3)
+    circuit = QuantumCircuit(128).compose(deep, range(127))
+    circuit.ry(0.4, 127)
+    pub = circuit, [z_at(62, 128), z_at(127, 128)], point
+    with pytest.warns(PrecisionWarning, match="1 of 2 results"):
+        data = value(pub, method=method, seed=1, max_work=2e6).data
+    assert (data.evs[1], data.stds[1]) == (pytest.approx(np.cos(0.4)), 0)

@@ -213,16 +213,27 @@ def test_advice_names_the_limit_that_makes_18_qubits_exact(method):
         ("auto", generic(19, reps=10), 0.01, {"max_memory": 2**24, "max_work": 1e7}),
         ("auto", deep_chain(), 0.01, {"max_work": 3e5}),
         ("guided", ising(60), 1e-5, {"max_work": 2e4}),
+        ("guided", CASES["qcnn"](), 0.01, {"max_work": 1e6}),
+        ("guided", generic(6), 0.001, {"max_work": 1e4}),
         ("paths", ising(6, layers=2), 0.02, {"max_work": 1e5}),
         ("truncated", deep_chain(), 0.02, {"max_work": 3e5}),
     ],
-    ids=["memory", "sampling", "exact walk", "paths", "truncation"],
+    ids=[
+        "memory",
+        "sampling",
+        "exact walk",
+        "a low forecast",
+        "another method",
+        "paths",
+        "truncation",
+    ],
 )
 def test_following_the_advice_meets_the_precision(method, workload, precision, limits):
     options = {"method": method, "seed": 1, "default_precision": precision}
     with pytest.warns(PrecisionWarning, match="With max_work") as caught:
         value(workload, **options | limits)
     advised = limits | limits_in(str(caught[0].message))
+    assert advised["max_work"] >= limits["max_work"]
     assert value(workload, **options | advised).metadata["converged"]
 
 

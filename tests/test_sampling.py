@@ -116,7 +116,7 @@ def test_unbiased_when_the_walk_is_thinned_to_fit_in_memory(order, monkeypatch):
     sample, rounds = GuidedSampler.sample, []
     monkeypatch.setattr(GuidedSampler, "sample", watched)
     monkeypatch.setattr(Settings, "task_memory", 2**17)
-    workload = with_few_parameters(generic(10, reps=5, spread=0.5), 6)
+    workload = with_few_parameters(generic(10, reps=7, spread=0.35), 6)
     workload = workload._replace(observable=SparsePauliOp("IIIIZZIIII"))
     estimator = SPPSEstimator(method="guided", seed=6, default_precision=1e-3, max_work=5e5)
     assert_unbiased([gradient(workload, estimator)[0] for _ in range(30)], exact_gradient(workload))

@@ -93,8 +93,9 @@ def test_auto_falls_back_and_says_so():
 
 
 def test_a_fallback_that_meets_the_precision_has_still_not_converged():
-    with pytest.warns(PrecisionWarning, match="biased"):
+    with pytest.warns(PrecisionWarning, match="biased.*method='truncated' accepts"):
         result = value(CASES[DEEP](), **LIMITED | {"default_precision": 0.1})
+    assert value(CASES[DEEP](), method="truncated", default_precision=0.1).metadata["converged"]
     assert result.data.stds < 0.1
     assert not result.metadata["converged"]
 

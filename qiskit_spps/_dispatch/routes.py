@@ -57,7 +57,10 @@ class Route:
         elif estimate is None:
             name, estimate = yield from self._second(self._kinds.rival, rows)
         if not (estimate.converged or estimate.unlucky):
-            estimate = estimate._replace(needs=self._least(estimate.needs, _ROUTES["auto"].rival))
+            needs = self._least(estimate.needs, _ROUTES["auto"].rival)
+            # Another method may need less work, but that is no reason to lower the limit.
+            limit = max(needs.max_work, self._context.settings.max_work)
+            estimate = estimate._replace(needs=needs._replace(max_work=limit))
         if spent := spent + self._planning_work():
             estimate = estimate._replace(work=estimate.work + spent)
         return name, estimate, attempt.warm_start
