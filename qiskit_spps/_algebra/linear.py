@@ -16,10 +16,11 @@ from .bits import (
     word_count,
     xor_into,
 )
-from .jit import Array, inline, kernel
+from .jit import Array, helper, inline, kernel
 
-_LOOK_BACK = 3
+_LOOK_BACK = 32
 """A ladder of CX makes long strings, but each differs little from one of the last few."""
+_SHORT = 16
 
 
 class Basis(NamedTuple):
@@ -54,7 +55,8 @@ def first_basis(candidates: Array, words: int | None = None) -> Basis:
     rows = np.zeros((64 * width + 1, 2 * width), np.int64)
     most = np.bitwise_count(np.bitwise_or.reduce(candidates).view(np.uint64)).sum()
     chosen = np.empty(most, np.int64)
-    rank = _eliminate(np.ascontiguousarray(candidates), rows, chosen)
+    recent = np.empty((_LOOK_BACK, width), np.int64), np.empty(_LOOK_BACK, np.int64)
+    rank = _eliminate(np.ascontiguousarray(candidates), rows, chosen, *recent)
     words = words or word_count(rank)
     vectors = candidates[chosen[:rank]]
     x_map = np.ascontiguousarray(rows[:-1, width : width + words])
@@ -83,9 +85,9 @@ def reduce(paulis: Array, terms: Array) -> Reduction:
 
 def transform(vectors: Array, matrix: Array) -> Array:
     """For each vector, the sum of the rows of `matrix` at its set bits."""
-    out = np.zeros((len(vectors) + 1, matrix.shape[1]), np.int64)
-    _transform(np.ascontiguousarray(vectors), matrix, out)
-    return out[:-1]
+    out = np.zeros((len(vectors), matrix.shape[1]), np.int64)
+    _transform(np.ascontiguousarray(vectors), matrix, out, np.empty(_LOOK_BACK, np.int64))
+    return out
 
 
 def transpose(matrix: Array, words: int | None = None) -> Array:
@@ -109,20 +111,32 @@ def add_rows(word: int, first: int, matrix: Array, out: Array) -> None:
         word &= word - 1
 
 
-@kernel
-def _transform(vectors: Array, matrix: Array, out: Array) -> None:
-    """Each result starts from that of the nearest recent vector; or from zero, which is row -1."""
-    for k in range(len(vectors)):
-        nearest, least = -1, 0
-        for word in vectors[k]:
-            least += popcount(word)
-        for other in range(max(0, k - _LOOK_BACK), k if least > 4 else 0):
+@helper
+def _nearest(vectors: Array, k: int, sizes: Array) -> int:
+    """The recent vector that differs least from vector k; or -1 if zero does.
+
+    It must be called for each k in turn, as `sizes` remembers their numbers of bits.
+    """
+    nearest, size = -1, 0
+    for word in vectors[k]:
+        size += popcount(word)
+    sizes[k % _LOOK_BACK] = least = size
+    for other in range(k - 1, max(k - _LOOK_BACK, -1), -1):
+        if least > _SHORT and 2 * abs(size - sizes[other % _LOOK_BACK]) < least:
             distance = 0
             for w in range(vectors.shape[1]):
                 distance += popcount(vectors[k, w] ^ vectors[other, w])
             if distance < least:
                 nearest, least = other, distance
-        assign(out[k], out[nearest])
+    return nearest
+
+
+@kernel
+def _transform(vectors: Array, matrix: Array, out: Array, sizes: Array) -> None:
+    for k in range(len(vectors)):
+        nearest = _nearest(vectors, k, sizes)
+        if nearest >= 0:
+            assign(out[k], out[nearest])
         for w in range(vectors.shape[1]):
             difference = vectors[k, w] ^ (vectors[nearest, w] if nearest >= 0 else 0)
             add_rows(difference, 64 * w, matrix, out[k])
@@ -151,10 +165,10 @@ def _transpose(matrix: Array, out: Array, block: Array) -> None:
 
 
 @kernel
-def _eliminate(candidates: Array, rows: Array, chosen: Array) -> int:
+def _eliminate(candidates: Array, rows: Array, chosen: Array, recent: Array, sizes: Array) -> int:
     """Gauss-Jordan elimination. Each of `rows` holds a vector, then its coordinates.
 
-    Row b is zero, or has b as its lowest bit.
+    Row b is zero, or has b as its lowest bit. `recent` has the last candidates' coordinates.
     """
     width, vector, rank = candidates.shape[1], rows[-1], 0
     for k in range(len(candidates)):
@@ -162,12 +176,20 @@ def _eliminate(candidates: Array, rows: Array, chosen: Array) -> int:
             break
         clear(vector)
         assign(vector[:width], candidates[k])
-        flip_bit(vector[width:], rank)
+        nearest = _nearest(candidates, k, sizes)
+        if nearest >= 0:
+            xor_into(vector[:width], candidates[nearest])
+            assign(vector[width:], recent[nearest % _LOOK_BACK])
         pivot = first_bit(vector[:width])
         while pivot >= 0 and has_bit(rows[pivot], pivot):
             xor_into(vector, rows[pivot])
             pivot = first_bit(vector[:width])
+        own = recent[k % _LOOK_BACK]
+        assign(own, vector[width:])
         if pivot >= 0:
+            clear(own)
+            flip_bit(own, rank)
+            xor_into(vector[width:], own)
             assign(rows[pivot], vector)
             chosen[rank] = k
             rank += 1

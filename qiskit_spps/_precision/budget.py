@@ -86,11 +86,14 @@ class Search:
         allowance = max(self.goal.max_work - self.spent, 0.0)
         if forecast.work > _NEAR_MISS * self.goal.max_work:
             allowance = min(allowance, self.goal.patience)
-        for _ in range(2):
-            if 24 * forecast.round.work < allowance:  # too far to tell what that will buy
+        for _ in range(3):
+            # From a small or a saturated round, there is no telling what the allowance will buy.
+            is_cramped = forecast.round.saturated and forecast.round.spare_capacity > 1.5
+            if (4 if is_cramped else 24) * forecast.round.work < allowance:
                 forecast = yield from self._round(forecast.within(allowance / 8), forecast)
                 allowance -= forecast.round.work
-        drawn = yield from self._sample(forecast.within(allowance))
+        forecast = yield from self._round(forecast.within(allowance), forecast)
+        drawn = forecast.round
         # Nothing has made sure that enough paths closed for their spread to be believed.
         errors = np.maximum(drawn.errors, self._sampler.margin * np.sqrt(drawn.variance_floors))
         converged = bool(errors.max() <= self.goal.precision)

@@ -94,7 +94,7 @@ class StatevectorMethod(Method):
         else:
             return dense
         raise ValueError(
-            f"method='statevector' needs {dense.qubits} virtual qubits here, which is past "
+            f"method='statevector' needs at least {dense.qubits} virtual qubits, which is past "
             f"{limit}. Use method='auto', which samples such circuits, or raise the limit."
         )
 

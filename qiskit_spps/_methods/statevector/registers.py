@@ -20,6 +20,7 @@ _GRADIENT_COST = 3
 _PLANNING_WORK = 2_000
 """What it takes to find one term's light cone and lay out its register."""
 _WORK_PER_MOVE = 40
+_GLANCE = 512
 
 
 class _Part(NamedTuple):
@@ -90,7 +91,11 @@ def _pass_work(qubits: int) -> float:
 
 def _part(problem: Problem, dependencies: Dependencies, terms: list[int]) -> _Part:
     rotations = dependencies.cone(problem.paulis_of(np.array(terms)))
-    rank = len(first_basis(syndromes(_rows(problem, rotations, terms))).chosen)
+    # A few rotations are enough to show that a wide cone is too wide.
+    for some in (rotations[:: 1 + len(rotations) // _GLANCE], rotations):
+        rank = len(first_basis(syndromes(_rows(problem, some, terms))).chosen)
+        if rank > 2 * MAX_QUBITS or len(some) == len(rotations):
+            break
     return _Part(rotations, terms, min(rank, 1000))
 
 

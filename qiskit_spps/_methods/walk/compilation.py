@@ -15,6 +15,7 @@ ANTICOMMUTES, OVERLAP, KEY = 0, 1, 2
 gives z_dot_x(row, walker). The third is the row's own key."""
 
 _TERMS_AT_ONCE = 1024
+_ALWAYS_ALLOWED = 1e8
 
 
 class CompiledCircuit(NamedTuple):
@@ -61,9 +62,11 @@ class Compilation(NamedTuple):
 
 
 def compile_circuit(
-    operations: Operations, terms: Array, numbers: Array, signs: Array, stop: Array
+    operations: Operations, terms: Array, numbers: Array, signs: Array, max_work: float, stop: Array
 ) -> Compilation:
     """The terms have these numbers in the problem, and these signs."""
+    per_visit = (1 + terms.shape[1] / 4) / 5
+    most = max(max_work, _ALWAYS_ALLOWED) / per_visit
     basis, paulis, terms, kept = reduce(operations.paulis, terms)
     qubits, opened = len(basis.chosen), np.searchsorted(basis.chosen, operations.starts)
     positions = _entry_positions(operations._replace(paulis=paulis), terms, basis.chosen)
@@ -88,10 +91,14 @@ def compile_circuit(
             merges=np.zeros(qubits, np.bool_),
         )
         frontier = Frontier.empty(qubits, rows.shape[1] // 2)
-        width, bound, visits = _encode(circuit, rows, operations.is_shift, frontier, stop)
+        width, bound, visits = _encode(circuit, rows, operations.is_shift, frontier, most, stop)
+        if visits > most:
+            raise ValueError(
+                f"Planning a walk through these {len(operations.kinds):,} operations, with a width "
+                f"of {width} or more, is past max_work. Raise max_work, or use a smaller circuit."
+            )
         if width <= 64 * words:
-            work = 2000 + visits * (1 + rows.shape[1] / 4) / 5
-            return Compilation(circuit, kept, width, bound, work)
+            return Compilation(circuit, kept, width, bound, 2000 + visits * per_visit)
 
 
 def _entry_positions(operations: Operations, terms: Array, forced: Array) -> Array:
@@ -115,7 +122,12 @@ def _last_rows(met: Array, terms: Array, forced: Array, rows: Array) -> None:
 
 @compact_kernel
 def _encode(
-    circuit: CompiledCircuit, rows: Array, is_shift: Array, frontier: Frontier, stop: Array
+    circuit: CompiledCircuit,
+    rows: Array,
+    is_shift: Array,
+    frontier: Frontier,
+    most_visits: float,
+    stop: Array,
 ) -> tuple[int, float, int]:
     """Fill in the masks. Returns the greatest width, the bound on steps, and the vectors seen."""
     starts, masks = circuit.starts, circuit.masks
@@ -127,7 +139,7 @@ def _encode(
         for row in range(starts[-1] + circuit.entries[k], starts[-1] + circuit.entries[k + 1]):
             before, width = width, include(frontier, width, rows[row], masks[row, KEY])
             circuit.widens[row], widest, visits = width > before, max(widest, width), visits + width
-        if k == 0 or stop[0]:
+        if k == 0 or stop[0] or visits > most_visits:
             break
         acts = circuit.probes[k - 1] == 0
         for row in range(starts[k - 1], starts[k]):

@@ -19,7 +19,8 @@ _FILLED = 1 / 12
 _OVERHANG = 0.1
 """The share of a term's cone that may lie outside that of the group that it joins."""
 _TRIED_TERMS = 3
-_MOST_GROUPS = 20_000
+_FEW_TERMS = 1000
+"""These can have a plan each, however low the limit on work."""
 _BEAMS = 4, 16, 64
 _WORK_PER_BEAM = 4
 """A beam's work for each of its orders, in greedy searches."""
@@ -62,12 +63,15 @@ class Planner(NamedTuple):
     memory: int
     stop: Array
 
-    def sweeps(self) -> Grouping:
+    def sweeps(self, max_work: float) -> Grouping:
         """One sweep for all terms, as suits a chain; or one for each cone, if that is cheaper."""
         plain = self.problem.plain_terms()
         groups = [self._swept(self._group(plain))] if len(plain) else []
         work = sum(group.work for group in groups)
-        if 1 < len(plain) <= _MOST_GROUPS and self.dependencies.are_known:
+        if (
+            1 < len(plain) <= max(max_work / _GROUP_WORK, _FEW_TERMS)
+            and self.dependencies.are_known
+        ):
             picks = plain[len(plain) * np.arange(1, 2 * _TRIED_TERMS, 2) // (2 * _TRIED_TERMS)]
             budget, whole = groups[0].steps / len(plain) * _TRIED_TERMS, groups[0]
             for term in picks if budget > _TRIED_TERMS * _GROUP_WORK else []:

@@ -171,7 +171,7 @@ class _Batch:
             estimate = yield from search.estimate(
                 min(limit, max(LONG_WORK, 2 * self._usual_work()))
             )
-        if estimate is None and limit > LONG_WORK:
+        if estimate is None and limit >= min(LONG_WORK, method.max_work):
             order, search = yield from self._best_search(order, search, rng)
             limit = min(limit, self._exact_work() / _EXACT_PREMIUM)
         estimate = estimate or (yield from search.estimate(limit))
@@ -214,9 +214,10 @@ class _Batch:
 
     def _needs(self, sampling: Needs) -> Needs:
         """Those of sampling, or of the exact walk if they are less."""
-        exact = self._method.exact_needs(True)
-        is_tried = exact.max_work <= self._method.max_work
-        return exact if exact.max_work < sampling.max_work and not is_tried else sampling
+        exact, limit = self._method.exact_needs(True), self._method.max_work
+        # Its forecast may be low, and has proved so if it is within the limit.
+        exact = exact._replace(max_work=2 * max(exact.max_work, limit))
+        return min(sampling, exact, key=lambda needs: needs.max_work)
 
     def _exact_work(self) -> float:
         """Of the exact walk; infinite if that looks past the limits."""

@@ -28,7 +28,7 @@ class WalkMethod(Method):
             if order == SEARCHED:
                 work = min(_SEARCH_WORK, self.max_work / 16)
                 return planner.better_sweeps(self.grouping(GREEDY), work)
-            return planner.sweeps() if order == GREEDY else planner.layers()
+            return planner.sweeps(self.max_work / 4) if order == GREEDY else planner.layers()
 
         return self.cached(("grouping", order), build)
 
@@ -46,7 +46,9 @@ class WalkMethod(Method):
     def walks(self, rows: slice, order: str) -> Walks:
         angles, grouping = self.request.angles, self.grouping(order)
         point = Point.of(angles.take(rows)[0], angles.jacobian(rows))
-        plan = self.cached((order, point.key), lambda: plan_walks(grouping, point, self.stop))
+        plan = self.cached(
+            (order, point.key), lambda: plan_walks(grouping, point, self.max_work, self.stop)
+        )
         return Walks(self.problem, plan, point, self.settings)
 
     def exact_needs(self, thorough: bool) -> Needs:

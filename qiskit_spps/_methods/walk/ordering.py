@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._algebra.bits import assign, bit_before, has_bit, lowest_bit, or_into, syndromes
+from ..._algebra.bits import (
+    assign,
+    bit_before,
+    has_bit,
+    highest_bit,
+    lowest_bit,
+    or_into,
+    syndromes,
+)
 from ..._algebra.jit import Array, compact_kernel, helper, inline, kernel
 from ..._algebra.linear import first_basis, transpose
 from ..._model.dependencies import conflicts
@@ -64,7 +72,8 @@ def search_order(operations: Operations, beam: int, stop: Array) -> Sweep:
     basis, count = first_basis(syndromes(operations.paulis)), len(operations.kinds)
     paulis, qubits = basis.write(operations.paulis), len(basis.chosen)
     needed_by = operations.any_row(syndromes(paulis)).copy()
-    inherited = _inherit(conflicts(operations._replace(paulis=paulis)), needed_by, stop)
+    sums = np.zeros((count // 64 + 1, needed_by.shape[1]), np.int64)
+    inherited = _inherit(conflicts(operations), needed_by, sums, stop)
     needs = transpose(needed_by)[:qubits]
     counts = np.bitwise_count(needs.view(np.uint64)).sum(axis=1, dtype=np.int64)
     # No two scales are quite equal, so no two qubits tie.
@@ -89,15 +98,27 @@ def search_order(operations: Operations, beam: int, stop: Array) -> Sweep:
 
 
 @kernel
-def _inherit(conflicts: Array, needed_by: Array, stop: Array) -> int:
-    """A qubit that needs an operation needs the later ones that conflict with it."""
+def _inherit(conflicts: Array, needed_by: Array, words: Array, stop: Array) -> int:
+    """A qubit that needs an operation needs the later ones that conflict with it.
+
+    `words` sums up each word of operations. One that adds nothing is passed over, as most of a
+    ladder's long strings are.
+    """
     work = 0
     for k in range(len(conflicts)):
-        earlier = bit_before(conflicts[k], k)
-        while earlier >= 0 and not stop[0]:
-            or_into(needed_by[k], needed_by[earlier])
-            earlier = bit_before(conflicts[k], earlier)
-            work += 8 + needed_by.shape[1]
+        own = needed_by[k]
+        for w in range(k >> 6, -1, -1):
+            word, adds = conflicts[k, w] & (-1 if w < k >> 6 else (1 << (k & 63)) - 1), 0
+            for n in range(len(own) if word else 0):
+                adds |= words[w, n] & ~own[n]
+            while adds and word:
+                or_into(own, needed_by[64 * w + highest_bit(word)])
+                word ^= 1 << highest_bit(word)
+                work += 8 + len(own)
+        or_into(words[k >> 6], own)
+        work += k >> 6
+        if stop[0]:
+            break
     return work
 
 

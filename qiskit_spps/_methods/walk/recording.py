@@ -4,6 +4,7 @@ Quarter turns are left in, so that the steps do not depend on the angles.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +109,9 @@ def _record(
     for number in range(*span):
         group: Group = shared.groups.groups[number]
         signs = np.ones(len(group.numbers))
-        compiled = compile_circuit(group.operations, group.terms, group.numbers, signs, stop)
+        compiled = compile_circuit(
+            group.operations, group.terms, group.numbers, signs, math.inf, stop
+        )
         circuit, segments = compiled.circuit, one_segment(compiled.circuit)
         shape = Shape.of([(circuit, segments)], True, memory)
         # An operation is refused unless it would fit at its dearest, so there must be some to

@@ -1,7 +1,6 @@
 """The guided walk as a sampler: rounds of walks, split into tasks."""
 
 import itertools
-import math
 
 import numpy as np
 
@@ -87,8 +86,11 @@ class GuidedSampler:
 
     def _floors(self, variances: Array, weight: float) -> Array:
         """Allow for one more closing walker of this weight, unless the guide expects even less."""
-        expected, jacobian = self._walks.exposures(variances), self._walks.jacobian
-        most = min(weight, 1e150) ** 2 if weight < math.inf else math.inf
+        squares, jacobian = self._walks.shares() ** 2, self._walks.jacobian
+        expected, most = (
+            squares @ variances,
+            min(weight, 1e145) ** 2 * squares.max(axis=1, initial=0),
+        )
         if jacobian is None:
             return np.minimum(expected, most)
         # The guide weighs one derivative, but those of a shared parameter add up.

@@ -67,7 +67,7 @@ def one_segment(circuit: CompiledCircuit) -> Segments:
 
 
 def plan_segments(
-    circuit: CompiledCircuit, syndromes: Array, layers: Array
+    circuit: CompiledCircuit, syndromes: Array, layers: Array, stop: Array
 ) -> tuple[Segments, Upcoming]:
     """`syndromes` has every row of the circuit, on the real qubits; a mere probe's is zero."""
     starts, rank = circuit.starts, int(circuit.opened[-1])
@@ -75,7 +75,7 @@ def plan_segments(
     earlier = _earlier_twins(shifts)
     cuts, latest = zip(*_cuts(layers, starts, shifts, earlier, rank), strict=True)
     bounds = np.array([len(layers), *cuts])
-    written, coming, maps = _in_sparse_bases(circuit, syndromes, bounds, latest)
+    written, coming, maps = _in_sparse_bases(circuit, syndromes, bounds, latest, stop)
     keys = np.random.PCG64(0).random_raw((64 * syndromes.shape[1], 1)).view(np.int64)
     hashes = transform(syndromes, keys)[:, 0]
     lookups = [_lookup(hashes, rows) for rows in latest]
@@ -95,7 +95,11 @@ def plan_segments(
 
 
 def _in_sparse_bases(
-    circuit: CompiledCircuit, syndromes: Array, bounds: Array, latest: tuple[Array, ...]
+    circuit: CompiledCircuit,
+    syndromes: Array,
+    bounds: Array,
+    latest: tuple[Array, ...],
+    stop: Array,
 ) -> tuple[Array, Array, Array]:
     """The rows, the upcoming syndromes, and the maps from basis to basis.
 
@@ -106,7 +110,7 @@ def _in_sparse_bases(
     if _bit_count(candidates) <= _bit_count(transform(candidates, first_basis(candidates).x_map)):
         real = np.ascontiguousarray(syndromes)
         return real, real[np.concatenate(latest)], np.empty((0, 0, 0), np.int64)
-    bases = [first_basis(syndromes[rows], words) for rows in latest]
+    bases = [first_basis(syndromes[rows[: 0 if stop[0] else None]], words) for rows in latest]
     written, coming = np.zeros((len(syndromes), words), np.int64), []
     starts, terms = circuit.starts, circuit.starts[-1] + circuit.entries
     for basis, rows, (end, start) in zip(bases, latest, itertools.pairwise(bounds), strict=True):

@@ -49,13 +49,11 @@ class _WarmStart(NamedTuple):
 
 class TruncatedMethod(WalkMethod):
     name = "truncated"
-    patience = 1.0
-    """The share of ``max_work`` that it spends when the precision looks out of reach."""
 
     def solve(
         self, rows: slice, warm_start: _WarmStart | None, seed: list[int], rival: RivalWork
     ) -> Computation[Attempt]:
-        estimate, learnt = yield from self._refine(rows, warm_start, self.patience, self.max_work)
+        estimate, learnt = yield from self._refine(rows, warm_start, self.max_work)
         if self.precision == 0 and not estimate.converged:
             raise ValueError(
                 "Precision 0 asks for an exact result, but method='truncated' has to drop paths "
@@ -64,14 +62,14 @@ class TruncatedMethod(WalkMethod):
         return Attempt(estimate, learnt)
 
     def project(self, rival: RivalWork) -> Computation[Needs]:
-        estimate = (yield from self._refine(slice(0, 1), None, 1.0, PATIENCE * self.max_work))[0]
+        estimate = (yield from self._refine(slice(0, 1), None, PATIENCE * self.max_work))[0]
         return Needs(estimate.work, 0, estimate.unbiased) if estimate.converged else estimate.needs
 
     def expected_work(self, warm_start: _WarmStart) -> float:
         return warm_start.work
 
     def _refine(
-        self, rows: slice, last: _WarmStart | None, patience: float, limit: float
+        self, rows: slice, last: _WarmStart | None, limit: float
     ) -> Computation[tuple[Estimate, _WarmStart]]:
         order, threshold, capacity, _ = last or (self.first_order(), _FIRST_THRESHOLD, 0.0, 0.0)
         walks, may_switch = self.walks(rows, order), order != SEARCHED
@@ -81,8 +79,7 @@ class TruncatedMethod(WalkMethod):
             finer = passes[-1].threshold / _REFINEMENT
             passes.append((yield from self._walk(walks, finer, passes[-1].capacity)))
             spent += passes[-1].work
-            needs = self._forecast(passes)
-            allowed = limit if needs.max_work <= limit else patience * limit
+            allowed = limit * self._share_of_limit(passes)
             growth = max(passes[-1].work / passes[-2].work, 2.0)
             if (
                 _errors(passes).max() <= self.precision
@@ -117,7 +114,7 @@ class TruncatedMethod(WalkMethod):
         shares = [Share(span, (0, 1), TRUNCATE, threshold, room) for span in spans]
         results = yield from walks.run(shares, 2000 + walks.count * capacity)
         means, variances, works, longest, peak, highest = zip(*results, strict=True)
-        squares, jacobian = walks.exposures(np.sum(variances, axis=0)), walks.jacobian
+        squares, jacobian = walks.shares() ** 2 @ np.sum(variances, axis=0), walks.jacobian
         if jacobian is not None:
             # The importance weighs one derivative, but those of a shared parameter add up.
             squares = squares * jacobian.sharing * jacobian.gain / SMOOTHING
@@ -126,6 +123,9 @@ class TruncatedMethod(WalkMethod):
         return _Pass(
             threshold, np.sum(means, axis=0), np.sqrt(squares), work + sum(works), needed, is_full
         )
+
+    def _share_of_limit(self, passes: list[_Pass]) -> float:
+        return 1.0
 
     def _forecast(self, passes: list[_Pass]) -> Needs:
         """From how the error has fallen with the work."""
@@ -144,7 +144,11 @@ class TruncatedMethod(WalkMethod):
 class TruncatedFallback(TruncatedMethod):
     """For ``"auto"``, which has kept the user waiting already."""
 
-    patience = PATIENCE
+    def _share_of_limit(self, passes: list[_Pass]) -> float:
+        if self._forecast(passes).max_work <= self.max_work:
+            return 1.0
+        is_gaining = passes[-2].dropped.max() > 1.5 * passes[-1].dropped.max()
+        return 1 / 4 if is_gaining else PATIENCE
 
 
 def _errors(passes: list[_Pass]) -> Array:

@@ -26,6 +26,7 @@ from .workspace import Shape, Workspace
 
 SMOOTHING = 0.02
 """λ: how much a branch's derivative counts beside its value."""
+_OVERFLOW = 1e290
 _MIX_SMOOTHING = 0.25
 """For several observables, d is what c² would be if nothing cancelled, and counts for this much."""
 
@@ -85,12 +86,14 @@ class Point(NamedTuple):
         return (self.turns + 4 * self.is_idle.view(np.int8)).tobytes()
 
 
-def plan_walks(grouping: Grouping, point: Point, stop: Array) -> Plan:
-    groups = tuple(_guided(group, point, stop) for group in grouping.groups if not stop[0])
+def plan_walks(grouping: Grouping, point: Point, max_work: float, stop: Array) -> Plan:
+    groups = tuple(
+        _guided(group, point, max_work, stop) for group in grouping.groups if not stop[0]
+    )
     return Plan(Shared(groups), sum(group.work for group in groups))
 
 
-def _guided(group: Group, point: Point, stop: Array) -> GuidedGroup:
+def _guided(group: Group, point: Point, max_work: float, stop: Array) -> GuidedGroup:
     operations, terms, signs = group.operations, group.terms, np.ones(len(group.terms))
     angles = np.where(operations.kinds == ROTATION, operations.sources, -1)
     if (turns := point.turns[angles[operations.owners]]).any():
@@ -100,10 +103,10 @@ def _guided(group: Group, point: Point, stop: Array) -> GuidedGroup:
         terms, signs = frame.conjugate(terms)
     busy = np.flatnonzero(~point.is_idle[angles] | (angles < 0))
     operations, angles = operations.take(busy), angles[busy]
-    compiled = compile_circuit(operations, terms, group.numbers, signs, stop)
+    compiled = compile_circuit(operations, terms, group.numbers, signs, max_work, stop)
     shifts = syndromes(operations.paulis) * operations.is_shift[:, None]
     rows = np.concatenate([shifts, syndromes(terms)[compiled.kept]])
-    segments, upcoming = plan_segments(compiled.circuit, rows, group.layers[busy])
+    segments, upcoming = plan_segments(compiled.circuit, rows, group.layers[busy], stop)
     work = compiled.work + 3000 * len(segments.bounds) + upcoming.syndromes.size
     by_row = angles[operations.owners], _strengths(operations)
     return GuidedGroup(compiled.circuit, segments, upcoming, *by_row, work)
@@ -191,18 +194,20 @@ class Walks:
             ]
         )
 
-    def exposures(self, variances: Array) -> Array:
-        """By observable, the groups' variances, each times the square of its share in that."""
+    def shares(self) -> Array:
+        """By observable and group, its largest weight there, over that which the walk goes by."""
         if self._problem.num_observables == 1:
-            return variances.sum(keepdims=True)
+            return np.ones((1, self.count))
         weights = self._problem.weights.tocoo()
         owners = np.full(len(self._problem.terms), self.count)
         for number, group in enumerate(self._groups.data):
             owners[group.circuit.terms] = number
         shares = np.zeros((weights.shape[0], self.count + 1))
-        squares = (weights.data / self._problem.sizes[weights.col]) ** 2
-        np.maximum.at(shares, (weights.row, owners[weights.col]), squares)
-        return shares[:, :-1] @ np.minimum(variances, 1e300)
+        ratios = np.abs(weights.data) / self._problem.sizes[weights.col]
+        np.maximum.at(
+            shares, (weights.row, owners[weights.col]), np.maximum(ratios, 1e-100 * (ratios > 0))
+        )
+        return shares[:, :-1]
 
 
 def _walk(groups: tuple[GuidedGroup, ...], inputs: _Inputs, share: Share, stop: Array) -> Totals:
@@ -244,5 +249,5 @@ def _walk(groups: tuple[GuidedGroup, ...], inputs: _Inputs, share: Share, stop: 
             else:
                 sums += value
     most = Counters(*map(max, zip(*seen, strict=True)))
-    variances = np.fmin(variances, math.inf)  # an overflow leaves NaN
+    variances = np.fmin(variances, _OVERFLOW)  # an overflow leaves NaN
     return Totals(sums / len(walks), variances, work, most.steps, most.peak, most.threshold)
