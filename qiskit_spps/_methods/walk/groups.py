@@ -68,21 +68,15 @@ class Planner(NamedTuple):
         plain = self.problem.plain_terms()
         groups = [self._swept(self._group(plain))] if len(plain) else []
         work = sum(group.work for group in groups)
-        if (
-            1 < len(plain) <= max(max_work / _GROUP_WORK, _FEW_TERMS)
-            and self.dependencies.are_known
-        ):
+        can_split = self.dependencies.are_known and len(plain) <= max(
+            max_work / _GROUP_WORK, _FEW_TERMS
+        )
+        if len(plain) > 1 and can_split and groups[0].steps > len(plain) * _GROUP_WORK:
             picks = plain[len(plain) * np.arange(1, 2 * _TRIED_TERMS, 2) // (2 * _TRIED_TERMS)]
-            budget, whole = groups[0].steps / len(plain) * _TRIED_TERMS, groups[0]
-            for term in picks if budget > _TRIED_TERMS * _GROUP_WORK else []:
-                alone = self._group(term[None])
-                is_smaller = len(alone.layers) < 0.9 * len(whole.layers)
-                alone = self._swept(alone) if is_smaller else whole
-                budget, work = (
-                    budget - alone.steps - 2 * alone.work - _GROUP_WORK,
-                    work + alone.work,
-                )
-            if budget > _TRIED_TERMS * _GROUP_WORK:
+            tried = [self._alone(term, groups[0]) for term in picks]
+            work += sum(group.work for group in tried)
+            each = np.mean([group.steps + 2 * group.work + 2 * _GROUP_WORK for group in tried])
+            if len(plain) * each < groups[0].steps:
                 groups = [self._swept(self._group(terms)) for terms in self._by_cone(plain)]
                 work += sum(group.work for group in groups)
         projected = [self._swept(self._group(np.array([term]))) for term in self.problem.projectors]
@@ -136,6 +130,11 @@ class Planner(NamedTuple):
         return group._replace(
             operations=operations, layers=layers, steps=_FILLED * (bound + 1), work=work
         )
+
+    def _alone(self, term: int, whole: Group) -> Group:
+        """One term's sweep; or that of all, if its cone is hardly smaller."""
+        group = self._group(np.array([term]))
+        return self._swept(group) if len(group.layers) < 0.9 * len(whole.layers) else whole
 
     def _by_cone(self, terms: Array) -> list[Array]:
         """A term joins the group whose first cone nearly holds its own."""

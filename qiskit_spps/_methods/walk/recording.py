@@ -19,7 +19,7 @@ from ..._model.problem import Problem
 from ..._model.requests import Estimate
 from ..._model.settings import Settings
 from .compilation import compile_circuit
-from .groups import Group, Grouping
+from .groups import Grouping
 from .guide import NO_GUIDE
 from .population import RECORD
 from .propagation import Inputs
@@ -46,7 +46,6 @@ class Part(NamedTuple):
 class Recording(NamedTuple):
     parts: list[Part]
     steps: int
-    work: float
 
     @property
     def nbytes(self) -> int:
@@ -62,8 +61,18 @@ def most_steps(settings: Settings) -> float:
     return 0.75 * settings.plan_memory / STEP.itemsize
 
 
-class _Groups(NamedTuple):
-    groups: Grouping
+class _Assignment(NamedTuple):
+    """What one task is to record."""
+
+    groups: tuple[int, int]
+    limits: Array
+    """On the steps of each of all the groups."""
+    most_steps: float
+    """Of the task's groups together."""
+    angles: int
+    terms: int
+    memory: int
+    spare_memory: int
 
 
 def record(
@@ -74,63 +83,53 @@ def record(
     Each group may take a few times its share by the forecasts, so that a failure shows early.
     """
     forecasts = np.array([min(group.steps, 1e30) for group in grouping.groups])
-    shares = np.minimum(1.0, 4 * forecasts / (forecasts.sum() or 1) + 2 / max(1, len(forecasts)))
-    work, shared = min(budget, forecasts.sum()), Shared(_Groups(grouping))
-    spans = split_evenly(len(forecasts), min(work / _TASK_WORK, _MAX_TASKS))
-    sizes = angles, len(problem.terms), settings.task_memory // 2, settings.spare_memory
-    results = []
-    for some in (spans[:1], spans[1:]):  # one failure is enough
-        results += yield [
-            Task(_record, shared, (span, budget * shares, *sizes), work / len(spans), sizes[2])
-            for span in some
-        ]
-        spent = sum(work for _, _, work in results)
-        if any(part is None for part, _, _ in results):
-            return None, spent
-    steps = np.concatenate([counts for _, counts, _ in results])
-    if steps.sum() > most_steps(settings):
-        return None, spent
-    parts = [Part(Shared(tape), cells, longest) for (tape, cells, longest), _, _ in results]
-    return Recording(parts, int(steps.sum()), spent), spent
+    shares = forecasts / (forecasts.sum() or 1)
+    limits = budget * np.minimum(1.0, 4 * shares + 2 / max(1, len(shares)))
+    work, shared = min(budget, forecasts.sum()), Shared((grouping,))
+    spans, most = (
+        split_evenly(len(shares), min(work / _TASK_WORK, _MAX_TASKS)),
+        most_steps(settings),
+    )
+    common = angles, len(problem.terms), settings.task_memory // 2, settings.spare_memory
+    tasks = []
+    for span in spans:
+        part = min(1.0, 1.5 * shares[slice(*span)].sum() + 0.5 / len(spans))
+        task = _Assignment(span, limits, part * most, *common)
+        tasks.append(Task(_record, shared, (task,), work / len(spans), task.memory))
+    results = yield tasks[:1]
+    if results[0][0] is not None:  # one failure is enough
+        results += yield tasks[1:]
+    spent = sum(work for _, work in results)
+    parts = [Part(Shared(done[0]), *done[1:]) for done, _ in results if done is not None]
+    steps = sum(len(part.tape.data.steps) for part in parts)
+    return Recording(parts, steps) if len(parts) == len(tasks) and steps <= most else None, spent
 
 
 def _record(
-    shared: _Groups,
-    span: tuple[int, int],
-    limits: Array,
-    angles: int,
-    terms: int,
-    memory: int,
-    spare_memory: int,
-    stop: Array,
-) -> tuple[tuple[Tape, int, int] | None, list[int], float]:
-    inputs = Inputs(*np.zeros((3, angles + 1)), *np.zeros((2, terms)))
-    tapes, cells, work = [], 0, 0.0
-    for number in range(*span):
-        group: Group = shared.groups.groups[number]
-        signs = np.ones(len(group.numbers))
-        compiled = compile_circuit(
-            group.operations, group.terms, group.numbers, signs, math.inf, stop
-        )
+    shared: tuple[Grouping], task: _Assignment, stop: Array
+) -> tuple[tuple[Tape, int, int] | None, float]:
+    """The fields of a Part, or None; and the work."""
+    inputs = Inputs(*np.zeros((3, task.angles + 1)), *np.zeros((2, task.terms)))
+    tapes, cells, work, left = [], 0, 0.0, task.most_steps
+    for number in range(*task.groups):
+        operations, terms, numbers, *_ = shared[0].groups[number]
+        compiled = compile_circuit(operations, terms, numbers, np.ones(len(terms)), math.inf, stop)
         circuit, segments = compiled.circuit, one_segment(compiled.circuit)
-        shape = Shape.of([(circuit, segments)], True, memory)
+        shape = Shape.of([(circuit, segments)], True, task.memory)
         # An operation is refused unless it would fit at its dearest, so there must be some to
         # spare.
-        limit = 2 * min(limits[number], 4 * compiled.bound) + 64
-        capacity = shape.fit(limit)
-        with Arena(shape.nbytes(capacity), spare_memory) as arena:
-            workspace = Workspace(shape, capacity, arena)
-            rule = RECORD, 0.0
+        limit = min(2 * task.limits[number], 8 * compiled.bound, left) + 64
+        with Arena(shape.nbytes(shape.fit(limit)), task.spare_memory) as arena:
+            workspace = Workspace(shape, shape.fit(limit), arena)
             value, counters = workspace.walk(
-                circuit, segments, NO_GUIDE, inputs, rule, stop, most_steps=limit
+                circuit, segments, NO_GUIDE, inputs, (RECORD, 0.0), stop, most_steps=limit
             )
             work += compiled.work + counters.work
             if np.isnan(value):
-                return None, [], work
+                return None, work
             tapes.append(Tape(*(array.copy() for array in workspace.tape())))
-        cells = max(cells, counters.cells)
-    counts = [len(tape.steps) for tape in tapes]
-    return (Tape.join(tapes), cells, max(counts, default=0)), counts, work
+        cells, left = max(cells, counters.cells), left - counters.steps
+    return (Tape.join(tapes), cells, max((len(tape.steps) for tape in tapes), default=0)), work
 
 
 def play(
