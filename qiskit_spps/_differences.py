@@ -26,7 +26,7 @@ _LINE_SEARCH_ROWS = 16
 """Values that may follow a gradient at any distance, as a line search closes in on its point."""
 
 
-class _Trail(NamedTuple):
+class _History(NamedTuple):
     """The latest values of one problem."""
 
     points: tuple[Array, ...]
@@ -43,7 +43,7 @@ class DifferenceWatch:
     """Replaced at each gradient. All estimators share it, as a gradient may have its own."""
 
     def __init__(self, max_bytes: int) -> None:
-        self._trails: Memo[Hashable, _Trail] = Memo(max_bytes, _MAX_PROBLEMS)
+        self._histories: Memo[Hashable, _History] = Memo(max_bytes, _MAX_PROBLEMS)
 
     def warning(self, requests: list[Request], answers: list[Answer]) -> UserWarning | None:
         """Take note of a job. Each problem is warned of once."""
@@ -60,7 +60,7 @@ class DifferenceWatch:
 
     def _follow(self, request: Request, errors: Array) -> UserWarning | None:
         mark, warning = self._gradient_mark, None
-        points, last_mark, excused = self._trails.get(request.key) or _Trail((), mark, 0)
+        points, last_mark, excused = self._histories.get(request.key) or _History((), mark, 0)
         if last_mark is not mark:
             excused = max(excused, _LINE_SEARCH_ROWS)
         for row in range(len(errors)):
@@ -75,7 +75,9 @@ class DifferenceWatch:
             if error < math.inf and _is_difference(points, step, error / request.problem.scale):
                 warning, excused = _advice(step, error), math.inf
         points = points[-2:]
-        self._trails.put(request.key, _Trail(points, mark, excused), sum(p.nbytes for p in points))
+        self._histories.put(
+            request.key, _History(points, mark, excused), sum(p.nbytes for p in points)
+        )
         return warning
 
 

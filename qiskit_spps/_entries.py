@@ -17,7 +17,7 @@ from ._model.requests import Angles, Answer, Estimate, Request
 from ._model.settings import check_precision
 
 
-class Group:
+class Entries:
     """The entries of a call that differ only in their parameter values."""
 
     def __init__(
@@ -83,7 +83,7 @@ def _columns_of(parameters: list[Parameter], program: Program) -> tuple[Array, A
 
 def group_entries(
     lowering: Lowering, circuits: Sequence[QuantumCircuit], **columns: Any
-) -> list[Group]:
+) -> list[Entries]:
     """Sort the entries into groups. The columns: observables, values, parameters, precision."""
     for name, column in columns.items():
         if len(column) != len(circuits):
@@ -91,7 +91,7 @@ def group_entries(
                 f"There are {len(circuits)} circuits, but {name} has length {len(column)}. "
                 "Give one entry for each circuit."
             )
-    groups: dict[Hashable, Group] = {}
+    groups: dict[Hashable, Entries] = {}
     # Callers repeat their objects. Nothing can edit or free one from here on, so identity is safe.
     entries = list(zip(circuits, *columns.values(), strict=True))
     programs: dict[int, Program] = {}
@@ -105,6 +105,6 @@ def group_entries(
         precision = check_precision("precision", precision)
         # Comparing lists of parameters is slow, and callers repeat one list.
         if (key := (problem.token, id(wanted), precision)) not in groups:
-            groups[key] = Group(program, problem, wanted, precision)
+            groups[key] = Entries(program, problem, wanted, precision)
         groups[key].add(place, values)
     return list(groups.values())

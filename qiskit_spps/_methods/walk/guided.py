@@ -14,8 +14,9 @@ from ..._model.requests import Estimate, Needs
 from ..._precision.budget import PATIENCE, Goal, Search
 from ..._precision.rounds import Effort
 from ..interface import QUICK_WORK, Attempt, RivalWork, Shortfall
+from .exact import ExactWalk, most_steps, record
 from .method import GREEDY, LONG_WORK, SEARCHED, WalkMethod
-from .recording import Recording, most_steps, play, record, replay_work
+from .replay import Readout, replay_rows, replay_work
 from .sampler import GuidedSampler
 
 _LEAST_BUDGET = 40_000
@@ -128,7 +129,7 @@ class _Batch:
         self._budget = budget
         return budget
 
-    def _record(self, budget: float) -> Computation[Recording | None]:
+    def _record(self, budget: float) -> Computation[ExactWalk | None]:
         if budget == 0:
             return None
         method, order = self._method, GREEDY if budget < LONG_WORK else SEARCHED
@@ -142,11 +143,16 @@ class _Batch:
             method.keep(("recording", budget), recording)
         return recording
 
-    def _replay(self, recording: Recording) -> Computation[Attempt]:
+    def _replay(self, recording: ExactWalk) -> Computation[Attempt]:
         method, angles = self._method, self._method.request.angles
-        inputs = angles.take(self._rows), angles.jacobian(self._rows)
-        estimate = yield from play(recording, method.problem, *inputs, method.settings)
-        work = estimate.work / len(inputs[0])
+        rows, readout = (
+            angles.take(self._rows),
+            Readout.of(method.problem, angles.jacobian(self._rows)),
+        )
+        estimate = yield from replay_rows(
+            recording.tapes, rows, readout, method.settings.spare_memory
+        )
+        work = estimate.work / len(rows)
         return Attempt(estimate, _WarmStart(work, 0.0, self._budget, True), spent=self._spent)
 
     def _exactly(self, limit: float) -> Computation[Attempt | None]:

@@ -9,11 +9,11 @@ from ..._algebra.simd import WORDS
 from ..._algebra.streams import open_stream
 from ..._model.operations import ROTATION, TRANSFER
 from .births import bear
-from .channels import damp, draft_shifted, probe
 from .closing import close_qubit, merge
 from .compilation import ANTICOMMUTES, KEY, CompiledCircuit
 from .frontier import MOVED, STRANDED
 from .guide import Guide, SegmentGuide
+from .linear_maps import damp, draft_shifted, probe
 from .population import RECORD, Population, Scratch, end_run, new_cell
 from .rotation import Rotation, rotate
 from .roulette import cull, multiply_factors

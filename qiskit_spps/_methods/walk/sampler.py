@@ -35,8 +35,8 @@ class GuidedSampler:
         return Effort(_FIRST_THRESHOLD, replicates, 1, LEAST_CAPACITY, 2000.0 * groups * replicates)
 
     def sample(self, effort: Effort, seed: int) -> Computation[Round]:
-        shape, (threshold, replicates, repeats, *_) = self._walks.shape, effort
-        capacity = shape.fit(max(effort.capacity, LEAST_CAPACITY))
+        demands, (threshold, replicates, repeats, *_) = self._walks.demands, effort
+        capacity = demands.fit(max(effort.capacity, LEAST_CAPACITY))
         # A value's error bar needs many independent parts; a gradient has them in its components.
         blocks = effort.work / replicates / _TASK_WORK if self.is_gradient else 16
         spans = split_evenly(self._walks.count, min(blocks, _MAX_TASKS / replicates))
@@ -48,14 +48,14 @@ class GuidedSampler:
         results = yield from self._walks.run(shares, effort.work)
         means, variances, work, longest, peak, highest = zip(*results, strict=True)
         by_replicate = np.reshape(variances, (len(spans), replicates, -1)).sum(axis=0) / repeats**2
-        load, saturated = shape.load(max(longest), max(peak)), max(highest) > threshold
+        load, saturated = demands.load(max(longest), max(peak)), max(highest) > threshold
         floors = self._floors(by_replicate.sum(axis=0), max(highest) / repeats) / replicates**2
         return Round(
             samples=np.reshape(means, (len(spans), replicates, *means[0].shape)),
             variance_floors=floors,
             work=1 + sum(work),
             capacity=capacity_needed(max(longest), max(peak)),
-            spare_capacity=min(shape.most_capacity / capacity, 1 / load)
+            spare_capacity=min(demands.most_capacity / capacity, 1 / load)
             if saturated
             else 0.7 / load,
             saturated=saturated,
@@ -67,8 +67,8 @@ class GuidedSampler:
 
         Unlike a recording, it leaves out what is zero at these angles, and keeps no tape for later.
         """
-        shape, spent = self._walks.shape, 0.0
-        capacity, spans = shape.fit(LEAST_CAPACITY), split_evenly(self._walks.count, 8)
+        demands, spent = self._walks.demands, 0.0
+        capacity, spans = demands.fit(LEAST_CAPACITY), split_evenly(self._walks.count, 8)
         means = []
         while True:
             shares = [Share(span, (0, 1), SAMPLE, 0.0, capacity) for span in spans]
@@ -79,10 +79,10 @@ class GuidedSampler:
             if not (spans := list(itertools.compress(spans, failed))):
                 return Estimate.exact(np.sum(means, axis=0), spent), spent
             # With no tape, the capacity has no limit, but the population has.
-            is_crowded = max(totals.peak for totals in results) > shape.most_walkers / 3
-            if capacity == shape.most_capacity or is_crowded or 2 * spent > max_work:
+            is_crowded = max(totals.peak for totals in results) > demands.most_walkers / 3
+            if capacity == demands.most_capacity or is_crowded or 2 * spent > max_work:
                 return None, spent
-            capacity = shape.fit(min(16 * capacity, max(2 * capacity, 2 * max_work / len(spans))))
+            capacity = demands.fit(min(16 * capacity, max(2 * capacity, 2 * max_work / len(spans))))
 
     def _floors(self, variances: Array, weight: float) -> Array:
         """Allow for one more closing walker of this weight, unless the guide expects even less."""

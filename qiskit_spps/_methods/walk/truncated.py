@@ -108,8 +108,8 @@ class TruncatedMethod(WalkMethod):
 
     def _walk(self, walks: Walks, threshold: float, capacity: float) -> Computation[_Pass]:
         """`capacity` is what the last pass needed."""
-        shape, work = walks.shape, 0.0
-        room = shape.fit(max(LEAST_CAPACITY, 8 * _REFINEMENT * capacity))
+        demands, work = walks.demands, 0.0
+        room = demands.fit(max(LEAST_CAPACITY, 8 * _REFINEMENT * capacity))
         spans = split_evenly(walks.count, min(_MAX_TASKS, walks.count * capacity / LEAST_CAPACITY))
         shares = [Share(span, (0, 1), TRUNCATE, threshold, room) for span in spans]
         results = yield from walks.run(shares, 2000 + walks.count * capacity)
@@ -119,7 +119,7 @@ class TruncatedMethod(WalkMethod):
             # The importance weighs one derivative, but those of a shared parameter add up.
             squares = squares * jacobian.sharing * jacobian.gain / SMOOTHING
         needed, is_full = capacity_needed(max(longest), max(peak)), max(highest) > threshold
-        is_full &= shape.walkers(room) == shape.walkers(shape.most_capacity)
+        is_full &= demands.walkers(room) == demands.walkers(demands.most_capacity)
         return _Pass(
             threshold, np.sum(means, axis=0), np.sqrt(squares), work + sum(works), needed, is_full
         )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,11 @@ from ..._model.problem import Problem
 from ..._model.settings import Settings
 from .compilation import CompiledCircuit, compile_circuit
 from .groups import Group, Grouping
-from .guide import build_guide
-from .population import Counters
+from .guide import Guide, build_guide
 from .propagation import Inputs
-from .recording import differentiate, replay_work
+from .replay import Readout, read_tape, replay_work
 from .segments import Segments, Upcoming, plan_segments
-from .workspace import Shape, Workspace
+from .workspace import Demands, Workspace
 
 SMOOTHING = 0.02
 """λ: how much a branch's derivative counts beside its value."""
@@ -48,6 +47,10 @@ class GuidedGroup(NamedTuple):
     def nbytes(self) -> int:
         arrays = (*self.circuit, *self.segments, *self.upcoming, self.angles, self.strengths)
         return sum(array.nbytes + 100 for array in arrays)
+
+    def guide(self, point: "Point", smoothing: float) -> Guide:
+        angles, wanted = point.residuals[self.angles] + self.strengths, point.wanted[self.angles]
+        return build_guide(self.segments, self.upcoming, angles, wanted, smoothing)
 
 
 class Plan(NamedTuple):
@@ -152,13 +155,12 @@ class Totals(NamedTuple):
     """The highest that τ rose."""
 
 
-class _Inputs(NamedTuple):
+class _Arguments(NamedTuple):
     point: Point
     walk: Inputs
-    weights: Any
-    """As `differentiate` takes them."""
+    readout: Readout
     smoothing: float
-    shape: Shape
+    demands: Shape
     spare_memory: int
 
 
@@ -179,14 +181,16 @@ class Walks:
         inputs = Inputs(*trigonometry, point.wanted, problem.coefficients, spreads)
         # Half of the memory, so that two of the largest walks can run at once.
         circuits = [(group.circuit, group.segments) for group in plan.groups.data]
-        self.shape = Shape.of(
+        self.demands = Demands.of(
             circuits, is_mix or self.jacobian is not None, settings.task_memory // 2
         )
-        weights = problem.weights if self.jacobian is None else problem.coefficients
-        self._inputs = _Inputs(point, inputs, weights, smoothing, self.shape, settings.spare_memory)
+        readout = Readout.of(problem, self.jacobian)
+        self._inputs = _Arguments(
+            point, inputs, readout, smoothing, self.demands, settings.spare_memory
+        )
 
     def run(self, shares: list[Share], work: float) -> Computation[list[Totals]]:
-        memory = self.shape.nbytes(shares[0].capacity)
+        memory = self.demands.nbytes(shares[0].capacity)
         return (
             yield [
                 Task(_walk, self._groups, (self._inputs, share), work / len(shares), memory)
@@ -210,44 +214,33 @@ class Walks:
         return shares[:, :-1]
 
 
-def _walk(groups: tuple[GuidedGroup, ...], inputs: _Inputs, share: Share, stop: Array) -> Totals:
-    (point, walk_inputs, weights, smoothing, shape, spare_memory), rule = inputs, share[2:4]
-    jacobian, walks = point.jacobian, range(*share.walks)
+def _walk(groups: tuple[GuidedGroup, ...], inputs: _Arguments, share: Share, stop: Array) -> Totals:
+    (jacobian, weights), demands, walks = inputs.readout, inputs.demands, range(*share.walks)
     sums = np.zeros((weights.shape[0], 1) if jacobian is None else (1, jacobian.size))
-    variances, seen, work = np.zeros(len(groups)), [Counters(*[0] * len(Counters._fields))], 0.0
-    with Arena(shape.nbytes(share.capacity), spare_memory) as arena:
-        workspace = Workspace(shape, share.capacity, arena)
+    variances, work, longest, peak, highest = np.zeros(len(groups)), 0.0, 0, 0, 0.0
+    with Arena(demands.nbytes(share.capacity), inputs.spare_memory) as arena:
+        workspace = Workspace(demands, share.capacity, arena)
         for number, walk in itertools.product(range(*share.groups), walks):
-            circuit, segments, upcoming, angles, strengths, _ = groups[number]
+            group, rule = groups[number], (share.mode, share.threshold)
             if walk == walks[0]:
-                by_row = point.residuals[angles] + strengths, point.wanted[angles]
-                guide = build_guide(segments, upcoming, *by_row, smoothing)
-                work += 1000 + 2 * len(angles) + upcoming.rows.size / 2
+                guide = group.guide(inputs.point, inputs.smoothing)
+                work += 1000 + 2 * len(group.angles) + group.upcoming.rows.size / 2
             seed = share.seed, walk * len(groups) + number
             value, counters = workspace.walk(
-                circuit, segments, guide, walk_inputs, rule, stop, seed
+                group.circuit, group.segments, guide, inputs.walk, rule, stop, seed
             )
-            seen.append(counters)
-            variances[number] += counters.variance
-            work += (
-                counters.work + replay_work(counters.steps, jacobian is not None) * shape.is_taped
-            )
+            variances[number], work = variances[number] + counters.variance, work + counters.work
+            longest, peak = max(longest, counters.steps), max(peak, counters.peak)
+            highest = max(highest, counters.threshold)
             if math.isnan(value) and (share.threshold == 0 or stop[0]):
                 sums[:] = math.nan
                 break
-            if shape.is_taped:
-                tape, cos, sin = (
-                    workspace.tape(),
-                    walk_inputs.cos[:, None],
-                    walk_inputs.sin[:, None],
-                )
-                memory = workspace.replay_memory
-                outputs = differentiate(
-                    tape, cos, sin, weights, jacobian, counters.cells, memory, stop
-                )
-                sums += outputs.reshape(sums.shape)
+            if demands.is_taped:
+                tape, memory = (workspace.tape(), counters.cells), workspace.replay_memory
+                cos, sin = inputs.walk.cos[:, None], inputs.walk.sin[:, None]
+                sums += read_tape(*tape, cos, sin, inputs.readout, memory, stop).reshape(sums.shape)
+                work += replay_work(counters.steps, jacobian is not None)
             else:
                 sums += value
-    most = Counters(*map(max, zip(*seen, strict=True)))
     variances = np.fmin(variances, _OVERFLOW)  # an overflow leaves NaN
-    return Totals(sums / len(walks), variances, work, most.steps, most.peak, most.threshold)
+    return Totals(sums / len(walks), variances, work, longest, peak, highest)

@@ -17,6 +17,7 @@ from .compilation import CompiledCircuit
 from .guide import Guide
 from .population import COUNTERS, WALKER, Counters, Population, Scratch
 from .propagation import STEPS_PER_SHIFT, Inputs, walk
+from .replay import replay_numbers
 from .segments import Segments
 from .tape import RUN, STEP, Tape
 
@@ -28,7 +29,7 @@ _RUNS_PER_ROW = 8
 _LEAST_WALKERS = 512
 
 
-class Shape(NamedTuple):
+class Demands(NamedTuple):
     """What a workspace must hold, for any of some circuits."""
 
     key_words: int
@@ -41,7 +42,7 @@ class Shape(NamedTuple):
     @classmethod
     def of(
         cls, walks: Sequence[tuple[CompiledCircuit, Segments]], is_taped: bool, memory: int
-    ) -> "Shape":
+    ) -> "Demands":
         sizes = [
             (c.masks.shape[2], segments.syndromes.shape[1], len(c.terms), len(c.signs))
             for c, segments in walks
@@ -94,20 +95,20 @@ def capacity_needed(steps: float, walkers: float) -> float:
 class Workspace:
     """Buffers for one walk at a time."""
 
-    def __init__(self, shape: Shape, capacity: int, arena: Arena) -> None:
-        self._capacity, self.size = capacity, shape.walkers(capacity)
-        self._syndromes = arena.take(self.size * shape.syndrome_words, np.int64)
+    def __init__(self, demands: Demands, capacity: int, arena: Arena) -> None:
+        self._capacity, self.size = capacity, demands.walkers(capacity)
+        self._syndromes = arena.take(self.size * demands.syndrome_words, np.int64)
         self._population = Population(
             counters=np.zeros(1, COUNTERS),
             walkers=arena.take(self.size, WALKER),
-            keys=arena.take(shape.key_words * self.size, np.int64).reshape(-1, self.size),
+            keys=arena.take(demands.key_words * self.size, np.int64).reshape(-1, self.size),
             syndromes=self._syndromes,
             free_cells=arena.take(self.size, np.uint32),
-            steps=arena.take(shape.steps(capacity), STEP),
-            runs=arena.take(_RUNS_PER_ROW * (shape.rows + 1) * shape.is_taped, RUN),
+            steps=arena.take(demands.steps(capacity), STEP),
+            runs=arena.take(_RUNS_PER_ROW * (demands.rows + 1) * demands.is_taped, RUN),
         )
         self.replay_memory = arena.take(
-            2 * (self.size + 4 + shape.steps(capacity)) * shape.is_taped, np.float64
+            replay_numbers(self.size, demands.steps(capacity)) * demands.is_taped, np.float64
         )
         self._scratch = Scratch(
             active=arena.take(self.size, np.uint32),
@@ -115,8 +116,8 @@ class Workspace:
             survivors=arena.take(self.size, np.uint32),
             weights=arena.take(self.size, np.float64),
             outcomes=arena.take(self.size, np.uint32),
-            bits=np.empty(64 * shape.syndrome_words, np.uint32),
-            zero=np.zeros(shape.key_words, np.int64),
+            bits=np.empty(64 * demands.syndrome_words, np.uint32),
+            zero=np.zeros(demands.key_words, np.int64),
             stream=np.empty(1, np.uint64),
         )
 
