@@ -160,7 +160,7 @@ class _Arguments(NamedTuple):
     walk: Inputs
     readout: Readout
     smoothing: float
-    demands: Shape
+    demands: Demands
     spare_memory: int
 
 
