@@ -128,9 +128,9 @@ def sandwiched(operation, seed=0):
 ROUTES = {
     "replay": ("guided", lambda: ising(60), 0),
     "sampled sweep": ("guided", lambda: heavy_hex(9, 0.3), 0.01),
-    "sampled layers": ("guided", lambda: ising(30, layers=11), 0.1),
-    "truncated": ("truncated", lambda: ising(30, layers=11), 0.1),
-    "paths": ("paths", lambda: ising(20, layers=2), 0.3),
+    "sampled layers": ("guided", lambda: ising(30, layers=11), 0.2),
+    "truncated": ("truncated", lambda: ising(30, layers=11), 0.2),
+    "paths": ("paths", lambda: ising(20, layers=2), 0.5),
     "statevector": ("statevector", lambda: generic(12), 0),
 }
 

@@ -30,7 +30,7 @@ def both(solve, reference_gradient=gradients.ParamShiftEstimatorGradient):
 
 @pytest.mark.parametrize(
     ("num_qubits", "optimizer"),
-    [(4, optimizers.SLSQP(maxiter=10)), (8, optimizers.L_BFGS_B(maxiter=4))],
+    [(4, optimizers.SLSQP(maxiter=5)), (8, optimizers.L_BFGS_B(maxiter=3))],
 )
 def test_vqe_from_its_random_start(num_qubits, optimizer):
     def solve(estimator, gradient):

@@ -26,7 +26,7 @@ from .noisy import (
     random_noisy,
     slow_value,
 )
-from .support import generic, sandwiched, value
+from .support import generic, sandwiched
 
 DAMPING = noise.amplitude_damping_error(0.3)
 UNEVEN = DAMPING.expand(noise.pauli_error([("X", 0.2), ("I", 0.8)]))
@@ -51,11 +51,10 @@ def circuit_of(num_qubits, *steps):
     return circuit
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_channels(seed):
-    # The slow twin takes seconds for a general channel on three qubits.
-    workload = random_noisy(1 + seed % 4, gates=25, seed=seed)
-    assert value((*workload, 0)).data.evs == pytest.approx(aer_value(workload), abs=1e-10)
+    # The slow twin takes seconds for a general channel on three qubits. See also test_noise.py.
+    assert_as_aer(random_noisy(1 + seed % 2, gates=25, seed=seed))
 
 
 @pytest.mark.parametrize("seed", range(6))

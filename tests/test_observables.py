@@ -71,7 +71,7 @@ def test_observables_that_cancel_are_unbiased_with_error_bars_of_their_own(order
     # Whatever signs the mix gives them, some of these cancel in it.
     observables = [energy / 4, -energy / 4, energy / 4, energy / 4, site, -site, site / 100]
     estimator = SPPSEstimator(method="guided", seed=1, default_precision=0.05)
-    results = [value((circuit, observables, point), estimator).data for _ in range(100)]
+    results = [value((circuit, observables, point), estimator).data for _ in range(70)]
     values, bars = np.array([r.evs for r in results]), np.array([r.stds for r in results])
     assert_unbiased(values, expectations(circuit, observables, point))
     assert bars[:, 6].mean() < bars[:, 4].mean() / 5

@@ -214,7 +214,7 @@ def test_advice_names_the_limit_that_makes_18_qubits_exact(method):
         ("auto", deep_chain(), 0.01, {"max_work": 3e5}),
         ("guided", ising(60), 1e-5, {"max_work": 2e4}),
         ("guided", CASES["qcnn"](), 0.01, {"max_work": 1e6}),
-        ("guided", generic(6), 0.001, {"max_work": 1e4}),
+        ("paths", generic(6), 0.001, {"max_work": 1e4}),
         ("paths", ising(6, layers=2), 0.02, {"max_work": 1e5}),
         ("truncated", deep_chain(), 0.02, {"max_work": 3e5}),
     ],

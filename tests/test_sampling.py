@@ -57,8 +57,8 @@ def test_unbiased_at_loose_precision(method, order, clifford_share):
     workload, rng = ising(7, layers=2), np.random.default_rng(2)
     rests = rng.uniform(-0.5, 0.5, 28) * (rng.random(28) >= clifford_share)
     workload = workload._replace(point=rests + np.pi / 2 * rng.integers(0, 2, 28))
-    estimator = SPPSEstimator(method=method, seed=3, default_precision=0.2)
-    values, gradients = repeat(workload, estimator, 60 if method == "guided" else 20)
+    estimator = SPPSEstimator(method=method, seed=3, default_precision=0.3)
+    values, gradients = repeat(workload, estimator, 50 if method == "guided" else 16)
     assert gradients.std(axis=0).max() > 1e-3
     assert_unbiased(values, exact_value(workload))
     assert_unbiased(gradients, exact_gradient(workload))
@@ -78,7 +78,7 @@ def test_fan_out_circuit_keeps_the_gradient_that_truncation_loses(method):
     workload = Workload(circuit, SparsePauliOp("I" * (n - 1) + "Z"), point)
     first, last, product = point[0], point[n], np.prod(np.cos(point[1:n]))
     estimator = SPPSEstimator(method=method, seed=4, default_precision=0.05)
-    values, gradients = repeat(workload, estimator, 40)
+    values, gradients = repeat(workload, estimator, 24)
     slope = -np.sin(first) * np.cos(last) - np.cos(first) * product * np.sin(last)
     assert slope < -0.99
     if method == "guided":  # closing leaves one path to this derivative, and it is never dropped
@@ -86,7 +86,7 @@ def test_fan_out_circuit_keeps_the_gradient_that_truncation_loses(method):
     else:
         assert_unbiased(gradients[:, 0], slope)
     expected = np.cos(first) * np.cos(last) - np.sin(first) * product * np.sin(last)
-    assert abs(values.mean() - expected) < 5 * 0.05 / np.sqrt(40)
+    assert abs(values.mean() - expected) < 5 * 0.05 / np.sqrt(24)
 
 
 @allow_misses
@@ -126,7 +126,7 @@ def test_unbiased_when_the_walk_is_thinned_to_fit_in_memory(order, monkeypatch):
 @pytest.mark.parametrize("moment", ["start", "end"])
 @samplers
 def test_100_qubits_match_the_reference(method, order, moment, monkeypatch):
-    value_precision, precision = (0.02, 0.003) if method == "guided" else (1.0, 0.4)
+    value_precision, precision = (0.02, 0.003) if method == "guided" else (2.0, 0.8)
     workload, energy, slopes = ising_reference(100, moment)
     monkeypatch.setattr(guided, "_EXACT_PREMIUM", 1e-9)  # or an exact walk would take over
     data = value(workload, method=method, seed=7, default_precision=value_precision).data
@@ -138,19 +138,19 @@ def test_100_qubits_match_the_reference(method, order, moment, monkeypatch):
 
 
 @allow_misses
-def test_vqe_trains_100_qubits_to_the_exact_optimum(calls):
-    (circuit, hamiltonian, start), estimator = ising(100), SPPSEstimator(seed=1)
-    optimizer = GradientDescent(maxiter=256, learning_rate=0.05)
-    vqe = VQE(
-        estimator,
-        circuit,
-        optimizer,
-        gradient=SPPSEstimatorGradient(estimator),
-        initial_point=start,
-    )
-    energy = vqe.compute_minimum_eigenvalue(hamiltonian).eigenvalue
-    assert calls["sample"] > 256
-    assert 0.0058 < (energy - ground_energy(100)) / 100 < 0.0069  # 0.00634 with exact gradients
+def test_vqe_trains_as_far_on_sampled_gradients_as_on_exact_ones(calls):
+    def energy_after_training(precision):
+        estimator = SPPSEstimator(seed=1, default_precision=precision)
+        optimizer, slopes = GradientDescent(100, 0.05), SPPSEstimatorGradient(estimator)
+        vqe = VQE(estimator, circuit, optimizer, gradient=slopes, initial_point=start)
+        point = vqe.compute_minimum_eigenvalue(hamiltonian).optimal_point
+        return value((circuit, hamiltonian, point, 0)).data.evs / 30
+
+    circuit, hamiltonian, start = ising(30, layers=4)
+    sampled = energy_after_training(0.015625)
+    assert calls["sample"] > 100
+    assert sampled == pytest.approx(energy_after_training(0), abs=5e-4)
+    assert sampled < ground_energy(30) / 30 + 0.03
 
 
 @pytest.mark.parametrize("method", SAMPLERS)

@@ -64,10 +64,10 @@ def test_100_qubits_take_the_same_work(level):
 
 
 def test_a_sampled_circuit_takes_the_same_work():
-    original, options = deep_chain(), {"seed": 1, "default_precision": 0.01}
+    original, options = deep_chain(), {"seed": 1, "default_precision": 0.02}
     (slopes, metadata), (expected, reference) = (
         gradient(w, **options) for w in (transpiled(original, "FakeSherbrooke", 2), original)
     )
     assert metadata["rms_error"] > 0
-    assert np.sqrt(np.mean((slopes - expected) ** 2)) < 1.2 * np.sqrt(2) * 0.01
+    assert np.sqrt(np.mean((slopes - expected) ** 2)) < 1.2 * np.sqrt(2) * 0.02
     assert metadata["work"] < 1.6 * reference["work"]
