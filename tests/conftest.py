@@ -54,7 +54,7 @@ def order(request, monkeypatch, no_recording):
 
 @pytest.fixture
 def calls(monkeypatch):
-    """How often the guided method has recorded, played, sampled, and walked with no draws."""
+    """How often the guided method has recorded, replayed, sampled, and walked with no draws."""
     counts = Counter()
 
     def count(owner, name):
@@ -65,7 +65,7 @@ def calls(monkeypatch):
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, counted)
 
-    for name in ("record", "play"):
+    for name in ("record", "replay_rows"):
         count(guided, name)
     for name in ("sample", "exhaust"):
         count(GuidedSampler, name)

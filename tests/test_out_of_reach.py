@@ -115,9 +115,9 @@ def test_a_tape_is_kept_only_if_it_fits_in_max_memory(calls):
     workload = ising(100, layers=6)
     roomy, tight = (SPPSEstimator(default_precision=0, max_memory=size) for size in (2**28, 2**24))
     expected = value(workload, roomy).data.evs
-    assert calls["play"] == 1
+    assert calls["replay_rows"] == 1
     assert value(workload, tight).data.evs == pytest.approx(expected, abs=1e-10)
-    assert calls["play"] == 1
+    assert calls["replay_rows"] == 1
 
 
 def test_old_tapes_make_way_for_new_ones(calls):
