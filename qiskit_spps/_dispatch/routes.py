@@ -104,7 +104,7 @@ class Route:
         """The lead's needs, or another method's if they ask less of the limits."""
         options = [needs._replace(method=self.lead.name)]
         if kind is not None and not (needs.is_exact and needs.max_work <= QUICK_WORK):
-            options.append(self._method(kind).exact_needs(True)._replace(method=kind.name))
+            options.append(self._method(kind).needs_past_limits()._replace(method=kind.name))
         memory = self._context.settings.max_memory
         return min(options, key=lambda o: o.max_work * max(1.0, o.max_memory / memory) ** 2)
 

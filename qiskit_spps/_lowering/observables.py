@@ -97,8 +97,11 @@ def expand(observable: Operator) -> Observable:
             SparseObservable.from_terms([observable[n] for n in np.flatnonzero(chosen)], num_qubits)
             for chosen in (is_long, ~is_long)
         )
-    terms = observable.as_paulis().simplify(tol=0) + kept.simplify(tol=0)
-    scale, coefficients = np.abs(coefficients).max(initial=0.0), np.asarray(terms.coeffs)
+    # Qiskit squares the coefficients to find the zeros, so tiny ones must be scaled up first.
+    scale = np.abs(coefficients).max(initial=0.0)
+    boost = 2.0**600 if scale < 2.0**-300 else 1.0
+    terms = (boost * observable).as_paulis().simplify(tol=0) + (boost * kept).simplify(tol=0)
+    coefficients = np.asarray(terms.coeffs) / boost
     if (imaginary := np.abs(coefficients.imag) > 1e-12 * scale).any():
         raise ValueError(
             f"The observable is not Hermitian: it has the term {terms[int(imaginary.argmax())]}. "

@@ -86,6 +86,10 @@ class Method(ABC):
         """What an exact result for one row takes, where that is known without trying."""
         return Needs()
 
+    def needs_past_limits(self) -> Needs:
+        """The same, even where that is more than the limits allow. It is for advice."""
+        return self.exact_needs(True)
+
     def shares_rows(self, warm_start: Any) -> bool:
         """Whether it answers many rows at once."""
         return False

@@ -49,18 +49,14 @@ class StatevectorMethod(Method):
 
     def project(self, rival: RivalWork) -> Computation[Needs]:
         yield []
-        return self.exact_needs(True)
+        return self.needs_past_limits()
 
     def exact_needs(self, thorough: bool) -> Needs:
-        if len(self.problem.operations.numbers):
-            return Needs()
-        dense = self._dense(thorough)
-        memory = (
-            dense.memory * self.settings.max_memory / self.settings.task_memory
-            if dense.registers
-            else 0
-        )
-        return Needs(self._work(dense), memory, is_exact=True)
+        return self._needs(thorough, self._fitting_qubits)
+
+    def needs_past_limits(self) -> Needs:
+        needs = self.exact_needs(True)
+        return needs if needs.max_work < math.inf else self._needs(True, MAX_QUBITS)
 
     def shares_rows(self, warm_start: Any) -> bool:
         return True
@@ -71,23 +67,32 @@ class StatevectorMethod(Method):
     def _work(self, dense: Dense) -> float:
         return dense.gradient_work if self.request.is_gradient else dense.value_work
 
-    def _dense(self, thorough: bool) -> Dense:
-        def plan(most_qubits: int, split: bool) -> Dense:
+    @property
+    def _fitting_qubits(self) -> int:
+        return min(MAX_QUBITS, int(math.log2(self.settings.task_memory / 32)))
+
+    def _needs(self, thorough: bool, most_qubits: int) -> Needs:
+        if len(self.problem.operations.numbers):
+            return Needs()
+        dense, share = (
+            self._dense(thorough, most_qubits),
+            self.settings.task_memory / self.settings.max_memory,
+        )
+        return Needs(self._work(dense), dense.memory / share, True) if dense.registers else Needs()
+
+    def _dense(self, thorough: bool, most_qubits: int) -> Dense:
+        def plan(qubits: int, split: bool) -> Dense:
             return self.cached(
-                (self.name, most_qubits, split),
-                lambda: plan_dense(self.problem, self.dependencies(), most_qubits, split),
+                (self.name, qubits, split),
+                lambda: plan_dense(self.problem, self.dependencies(), qubits, split),
             )
 
-        fitting = min(MAX_QUBITS, int(math.log2(self.settings.task_memory / 32)))
-        dense = plan(min(fitting, _QUICK_QUBITS), False)
-        if thorough and self._work(dense) > QUICK_WORK / 8:
-            dense = plan(fitting, True)
-            return dense if dense.registers else plan(MAX_QUBITS, True)
-        return dense
+        dense = plan(min(most_qubits, _QUICK_QUBITS), False)
+        return plan(most_qubits, True) if thorough and self._work(dense) > QUICK_WORK / 8 else dense
 
     def _affordable(self) -> Dense:
-        dense = self._dense(True)
-        if dense.registers is None or dense.memory > self.settings.task_memory:
+        dense = self._dense(True, self._fitting_qubits)
+        if dense.registers is None:
             limit = "max_memory"
         elif self._work(dense) > max(self.max_work, QUICK_WORK):
             limit = f"max_work (it needs {self._work(dense):.2g})"

@@ -39,6 +39,8 @@ class Counters(NamedTuple):
     cells: int
     """The highest in use so far."""
     free_cells: int
+    repeats: int
+    """At most how many walkers equal another."""
     steps: int
     runs: int
     visits: int

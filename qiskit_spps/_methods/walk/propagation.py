@@ -11,7 +11,7 @@ from ..._model.operations import ROTATION, TRANSFER
 from .births import bear
 from .closing import close_qubit, merge
 from .compilation import ANTICOMMUTES, KEY, CompiledCircuit
-from .frontier import MOVED, STRANDED
+from .frontier import STRANDED
 from .guide import Guide, SegmentGuide
 from .linear_maps import damp, draft_shifted, probe
 from .population import RECORD, Population, Scratch, end_run, new_cell
@@ -119,7 +119,7 @@ def _enter(
     scratch: Scratch,
 ) -> None:
     """Start a walker for each term that has waited until now."""
-    counters, first, may_repeat = population.counters[0], circuit.entries[k], False
+    counters, first, repeats = population.counters[0], circuit.entries[k], 0
     for n in range(circuit.entries[k + 1] - first):
         row, term = circuit.starts[-1] + first + n, circuit.terms[first + n]
         index, sign = counters.size, circuit.signs[row]
@@ -132,12 +132,12 @@ def _enter(
         assign(population.syndromes[index], guide.syndromes[row])
         multiply_factors(walker, guide.syndromes[row], guide.factors)
         write(population.steps, counters.steps + n, walker.cell, term, sign)
-        may_repeat |= not circuit.widens[row]
+        repeats += not circuit.widens[row]
         counters.size += 1
     end_run(population, START, 0, circuit.entries[k + 1] - first)
     counters.peak = max(counters.peak, counters.size)
-    if may_repeat:
-        merge(population, scratch)
+    if repeats:
+        merge(repeats, population, scratch)
 
 
 @inline
@@ -165,7 +165,7 @@ def _apply(
     """Carry the walkers through operation k, and close the qubits that it opened."""
     first, last, size = circuit.starts[k], circuit.starts[k + 1], population.counters[0].size
     qubit, kind, source = circuit.opened[k], circuit.kinds[k], circuit.sources[k]
-    acts, may_repeat, forced = circuit.probes[k] == 0, False, scratch.zero[:0]
+    acts, repeats, forced = circuit.probes[k] == 0, 0, scratch.zero[:0]
     for row in range(first, first + circuit.probes[k]):
         acts |= first_bit(circuit.masks[row, ANTICOMMUTES]) >= 0
     if acts and kind == TRANSFER:
@@ -179,7 +179,7 @@ def _apply(
                 forced = circuit.closings[qubit, STRANDED]
         else:
             count = draft_shifted(circuit.numbers[1 + row - shifts :], size, population, scratch)
-            may_repeat |= count > 0 and not circuit.widens[row]
+            repeats += 0 if circuit.widens[row] else count
         bear(circuit, row, scratch.active[:count], forced, guide, population, scratch)
         end_run(
             population, BRANCH if kind == ROTATION else COPY, source * (kind == ROTATION), count
@@ -187,8 +187,8 @@ def _apply(
     if acts and kind != ROTATION:
         damp(circuit, k, size, population, scratch)
     for closed in range(circuit.opened[k + 1] - 1, qubit - 1, -1):
-        closing = circuit.closings[closed]
-        if max(first_bit(closing[STRANDED]), first_bit(closing[MOVED])) >= 0:
-            may_repeat |= close_qubit(closing, population) and circuit.merges[closed]
-    if may_repeat:
-        merge(population, scratch)
+        repeats += (
+            close_qubit(circuit.closings[closed], population, scratch) * circuit.merges[closed]
+        )
+    if repeats:
+        merge(repeats, population, scratch)

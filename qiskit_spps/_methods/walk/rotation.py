@@ -68,8 +68,8 @@ def _rotate_pairs(
     at, pairs = population.counters[0].steps, 0
     for index in active:
         other = find(keys, index, masks[KEY], table)
-        is_alone[index] = other < 0
-        if other >= 0:
+        is_alone[index] = other < 0 or not is_alone[other]  # an equal walker may have taken it
+        if not is_alone[index]:
             is_alone[other] = False
             walker, partner = walkers[index], walkers[other]
             sign = product_sign(parity(keys, index, masks[OVERLAP]), odd + walker.odd, 1)
