@@ -10,7 +10,7 @@ from ._warnings import PrecisionWarning
 if TYPE_CHECKING:
     from ._gradient import SPPSEstimatorGradient
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Difficulty",

@@ -87,7 +87,7 @@ def test_zero_and_identity_give_their_plain_values(method):
     assert not data.stds.any()
 
 
-@pytest.mark.parametrize("scale", [1e-30, 1e-12, 1e200])
+@pytest.mark.parametrize("scale", [1e-200, 1e-30, 1e-12, 1e200])
 def test_no_coefficient_is_too_small_or_large(scale):
     workload = generic(3)
     scaled = workload._replace(observable=workload.observable * scale)

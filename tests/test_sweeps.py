@@ -155,6 +155,10 @@ def test_relabelled_qubits_keep_the_value_and_about_the_work(name):
     assert result.metadata["work"] < 1.6 * value(workload, **EXACT).metadata["work"]
 
 
-def test_the_work_of_a_shallow_chain_is_about_linear_in_its_length():
-    short, long = (value(ising(n, layers=2), **EXACT).metadata["work"] for n in (100, 1000))
+def test_a_shallow_chain_takes_steps_in_proportion_to_its_length():
+    def later_work(n):
+        workload, estimator = ising(n, layers=2), SPPSEstimator(**EXACT)
+        return [value(workload, estimator).metadata["work"] for _ in range(2)][1]
+
+    short, long = map(later_work, (100, 1000))
     assert long < 15 * short

@@ -104,10 +104,13 @@ def _in_sparse_bases(
     """The rows, the upcoming syndromes, and the maps from basis to basis.
 
     Local circuits are sparse in the basis of the latest independent shifts, whatever their
-    Cliffords do. Others, such as a molecule's excitations, are sparser on the real qubits.
+    Cliffords do. Others, such as a molecule's excitations, are far sparser on the real qubits.
+    In a near tie, those underrate the many pairings by which a long syndrome can close.
     """
     candidates, words = syndromes[latest[0]], word_count(int(circuit.opened[-1]))
-    if _bit_count(candidates) <= _bit_count(transform(candidates, first_basis(candidates).x_map)):
+    if 2 * _bit_count(candidates) <= _bit_count(
+        transform(candidates, first_basis(candidates).x_map)
+    ):
         real = np.ascontiguousarray(syndromes)
         return real, real[np.concatenate(latest)], np.empty((0, 0, 0), np.int64)
     bases = [first_basis(syndromes[rows[: 0 if stop[0] else None]], words) for rows in latest]
