@@ -101,11 +101,10 @@ def _rebase(
     """Bring the walkers into a new segment's basis, and give them its guide."""
     for index in range(population.counters[0].size):
         syndrome = population.syndromes[index]
-        if len(maps):
-            bits = list_bits(syndrome, scratch.bits)
-            clear(syndrome)
-            for bit in bits:
-                xor_into(syndrome, maps[segment, bit])
+        bits = list_bits(syndrome, scratch.bits)
+        clear(syndrome)
+        for bit in bits:
+            xor_into(syndrome, maps[segment, bit])
         multiply_factors(population.walkers[index], syndrome, factors)
 
 

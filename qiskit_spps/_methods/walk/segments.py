@@ -32,7 +32,7 @@ class Segments(NamedTuple):
     hashes: Array
     """Shape (rows,). The hash is linear, so that of a product is one XOR away."""
     maps: Array
-    """Shape (segments, bits, words): from the last segment's basis. Empty if that never changes."""
+    """Shape (segments, bits, words): from the last segment's basis."""
     lookups: Array
     """Per segment, a table from a syndrome's hash to the latest row left that has it."""
     lookup_starts: Array
@@ -69,7 +69,7 @@ def one_segment(circuit: CompiledCircuit) -> Segments:
 def plan_segments(
     circuit: CompiledCircuit, syndromes: Array, layers: Array, stop: Array
 ) -> tuple[Segments, Upcoming]:
-    """`syndromes` has every row of the circuit, on the real qubits; a mere probe's is zero."""
+    """`syndromes` has every row of the circuit, terms included; a mere probe's is zero."""
     starts, rank = circuit.starts, int(circuit.opened[-1])
     shifts = syndromes[: starts[-1]]
     earlier = _earlier_twins(shifts)
@@ -104,15 +104,9 @@ def _in_sparse_bases(
     """The rows, the upcoming syndromes, and the maps from basis to basis.
 
     Local circuits are sparse in the basis of the latest independent shifts, whatever their
-    Cliffords do. Others, such as a molecule's excitations, are far sparser on the real qubits.
-    In a near tie, those underrate the many pairings by which a long syndrome can close.
+    Cliffords do.
     """
-    candidates, words = syndromes[latest[0]], word_count(int(circuit.opened[-1]))
-    if 2 * _bit_count(candidates) <= _bit_count(
-        transform(candidates, first_basis(candidates).x_map)
-    ):
-        real = np.ascontiguousarray(syndromes)
-        return real, real[np.concatenate(latest)], np.empty((0, 0, 0), np.int64)
+    words = word_count(int(circuit.opened[-1]))
     bases = [first_basis(syndromes[rows[: 0 if stop[0] else None]], words) for rows in latest]
     written, coming = np.zeros((len(syndromes), words), np.int64), []
     starts, terms = circuit.starts, circuit.starts[-1] + circuit.entries
@@ -124,10 +118,6 @@ def _in_sparse_bases(
     for segment, (old, new) in enumerate(itertools.pairwise(bases), start=1):
         maps[segment, : len(old.vectors)] = transform(old.vectors, new.x_map)
     return written, np.concatenate(coming), maps
-
-
-def _bit_count(vectors: Array) -> int:
-    return int(np.bitwise_count(vectors.view(np.uint64)).sum())
 
 
 def _earlier_twins(vectors: Array) -> Array:
