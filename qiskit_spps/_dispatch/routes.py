@@ -94,11 +94,8 @@ class Route:
         rival = self._method(self._kinds.rival)
         needs = rival.exact_needs(thorough)
         fits = needs.max_memory <= self._context.settings.max_memory
-        return (
-            needs.max_work
-            if fits and needs.max_work <= max(rival.max_work, QUICK_WORK)
-            else math.inf
-        )
+        is_affordable = needs.max_work <= max(rival.max_work, QUICK_WORK)
+        return needs.max_work if fits and is_affordable else math.inf
 
     def _least(self, needs: Needs, kind: type[Method] | None) -> Needs:
         """The lead's needs, or another method's if they ask less of the limits."""

@@ -98,49 +98,63 @@ class Solver:
 
     def _solve(self, order: Order, monitor: Monitor) -> list[Answer]:
         """Work on batches in chunks: enough to keep many cores busy, few enough to fit."""
-        context, memory = Context(self._settings, self._plans, monitor), self._settings.cache_memory
-        runner, answers = Runner(self._settings, self._gate, monitor), []
-        chunk: list[Computation[None]] = []
-        # A problem's first batch ends before its others begin, as they start from what it learns.
-        learning, learnt, held = set[Ticket](), set[Ticket](), 0
+        context, answers = Context(self._settings, self._plans, monitor), []
+        chunk = _Chunk(Runner(self._settings, self._gate, monitor), self._settings.cache_memory)
         for index, request in enumerate(order.requests):
-            route, ticket, count = (
-                Route(request, context),
-                order.tickets[request.key],
-                len(request.angles),
-            )
-            shape = count, request.problem.num_observables
-            answers.append(
-                answer := Answer(np.zeros((*shape, request.outputs)), np.zeros(shape), [])
-            )
-            row_bytes = 64 * (request.angles.count + shape[1] * request.outputs + 1)
+            route, ticket = Route(request, context), order.tickets[request.key]
+            count, observables = len(request.angles), request.problem.num_observables
+            means = np.zeros((count, observables, request.outputs))
+            answers.append(answer := Answer(means, np.zeros((count, observables)), []))
+            row_bytes = 64 * (request.angles.count + observables * request.outputs + 1)
             done = 0 if request.outputs else count
             while done < count:
-                if ticket in learning or len(chunk) == _MAX_CHUNK or held > memory:
-                    runner.complete(chunk)
-                    chunk, learnt, learning, held = [], learnt | learning, set(), 0
+                chunk.make_room(ticket)
                 warm_start = ticket.read(monitor.check)
+                size, nbytes = 1, _PLAN_GROWTH * request.problem.nbytes + 32 * row_bytes
                 if route.lead.shares_rows(warm_start):
-                    size = min(count - done, _MAX_ROWS, 1 + memory // row_bytes)
-                    held += size * row_bytes
-                else:
-                    size = 1
-                    held += _PLAN_GROWTH * request.problem.nbytes + 32 * row_bytes
-                rows, seed = slice(done, done := done + size), [order.seed, index, done - size]
-                chunk.append(_answer(route, rows, warm_start, seed, ticket, answer))
-                if ticket not in learnt:
-                    learning.add(ticket)
-        runner.complete(chunk)
+                    size = min(count - done, _MAX_ROWS, 1 + chunk.memory // row_bytes)
+                    nbytes = size * row_bytes
+                rows, seed = slice(done, done + size), [order.seed, index, done]
+                chunk.add(_answer(route, rows, warm_start, seed, answer), ticket, nbytes)
+                done += size
+        chunk.finish()
         return answers
 
 
+class _Chunk:
+    """Batches that run side by side. A problem's first ends before its others start from it."""
+
+    def __init__(self, runner: Runner, memory: int) -> None:
+        self._runner, self.memory, self._held = runner, memory, 0
+        self._batches: list[Computation[Any]] = []
+        self._tickets: list[Ticket] = []
+        self._learnt: set[Ticket] = set()
+
+    def make_room(self, ticket: Ticket) -> None:
+        is_learning = ticket in self._tickets and ticket not in self._learnt
+        if is_learning or len(self._batches) == _MAX_CHUNK or self._held > self.memory:
+            self.finish()
+
+    def add(self, batch: Computation[Any], ticket: Ticket, nbytes: int) -> None:
+        self._batches.append(batch)
+        self._tickets.append(ticket)
+        self._held += nbytes
+
+    def finish(self) -> None:
+        """Warm starts are written in the order of the rows, whichever batch ends first."""
+        for ticket, warm_start in zip(
+            self._tickets, self._runner.complete(self._batches), strict=True
+        ):
+            ticket.write(warm_start)
+        self._learnt.update(self._tickets)
+        self._batches, self._tickets, self._held = [], [], 0
+
+
 def _answer(
-    route: Route, rows: slice, warm_start: Any, seed: list[int], ticket: Ticket, answer: Answer
-) -> Computation[None]:
-    """Answer some rows, in the observables' own units."""
+    route: Route, rows: slice, warm_start: Any, seed: list[int], answer: Answer
+) -> Computation[Any]:
+    """Answer some rows, in the observables' own units, and return the next warm start."""
     method, estimate, warm_start = yield from route.answer(rows, warm_start, seed)
-    if warm_start is not None:
-        ticket.write(warm_start)
     request, means, errors = route.lead.request, estimate.means, estimate.errors
     if not estimate.converged:
         means, errors = _within_range(estimate, route.lead.largest_outputs(rows))
@@ -150,6 +164,7 @@ def _answer(
         own += problem.offsets[:, None]
     answer.errors[rows] = problem.scale * errors.reshape(own.shape[:2])
     answer.batches.append((rows, method, Estimate(own, answer.errors[rows], *estimate[2:])))
+    return warm_start
 
 
 def _within_range(estimate: Estimate, largest: Array) -> tuple[Array, Array]:

@@ -126,10 +126,8 @@ def build_problem(
 ) -> Problem:
     """The observables' expectations. A Pauli that several of them have is one term."""
     sizes = [len(observable.coefficients) for observable in observables]
-    ends, lengths = (
-        np.cumsum(sizes),
-        [np.diff(observable.strings.starts) for observable in observables],
-    )
+    ends = np.cumsum(sizes)
+    lengths = [np.diff(observable.strings.starts) for observable in observables]
     _, qubits, letters = zip(*(observable.strings for observable in observables), strict=True)
     starts = np.append(0, np.cumsum(np.concatenate(lengths)))
     terms, signs = in_frame(Strings(starts, np.concatenate(qubits), np.concatenate(letters)))

@@ -11,7 +11,6 @@ _FREEDOM = 16
 _GRADIENT_FREEDOM = 6
 """A gradient's error bar is a root mean square, which promises no coverage."""
 _MAX_REPLICATES = 32
-_SPARE_CAPACITY = 4
 _LEAST_WORK = 10_000
 """A smaller round saves no time that shows, and its error bar is less sound."""
 
@@ -65,10 +64,8 @@ class Forecast:
 
     def within(self, allowance: float) -> Effort:
         """The effort that meets the precision, or else the most that fits the allowance."""
-        growth, affordable = (
-            max(self._growth(self._convergence), 1.0),
-            0.8 * allowance / self._base_work,
-        )
+        growth = max(self._growth(self._convergence), 1.0)
+        affordable = 0.8 * allowance / self._base_work
         # The measured pace is trusted for a stride of the work, and no further.
         stride = min(max(affordable, 1.0), _MAX_GROWTH)
         return self._grown(min(growth, affordable * stride ** (1 / self._pace - 1)))
@@ -89,11 +86,8 @@ class Forecast:
     def work(self) -> float:
         """What a round that meets the precision should cost."""
         growth = max(self._growth(self._power), 0.25)
-        return (
-            self._base_work
-            * growth
-            / min(growth, max(self.round.spare_capacity, 1.0)) ** (1 - self._pace)
-        )
+        saving = min(growth, max(self.round.spare_capacity, 1.0)) ** (1 - self._pace)
+        return self._base_work * growth / saving
 
     def _measure_powers(self) -> tuple[float, float]:
         """Where paths merge well, both are kinder than the sampler's cautious figures."""
@@ -150,5 +144,5 @@ class Forecast:
         work = self._walk_work * finer / saving * replicates * repeats
         if drawn.saturated:  # it was capacity that set the threshold, so capacity is what must grow
             return Effort(threshold, replicates, repeats, self.effort.capacity * finer, work)
-        capacity, calibration = _SPARE_CAPACITY * drawn.capacity * finer, self._calibration
+        capacity, calibration = drawn.capacity * finer, self._calibration
         return Effort(threshold / finer, replicates, repeats, capacity, work, calibration)

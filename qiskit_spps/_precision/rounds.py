@@ -21,7 +21,7 @@ class Effort(NamedTuple):
     repeats: int
     """Walks averaged into each replicate."""
     capacity: float
-    """The steps that one walk may take."""
+    """The sampler's own measure of how large a walk may get. It grows with the effort."""
     work: float
     """A forecast."""
     calibration: float = math.inf
@@ -42,7 +42,7 @@ class Round:
     """By observable, the allowance for paths too rare to have shown up; 0 if nothing was drawn."""
     work: float
     capacity: float = 0.0
-    """The capacity that the walks needed."""
+    """What the sampler asks for, to run a round like this again."""
     spare_capacity: float = math.inf
     """By what factor a walk can grow before it meets the memory limit."""
     saturated: bool = False

@@ -74,10 +74,8 @@ class StatevectorMethod(Method):
     def _needs(self, thorough: bool, most_qubits: int) -> Needs:
         if len(self.problem.operations.numbers):
             return Needs()
-        dense, share = (
-            self._dense(thorough, most_qubits),
-            self.settings.task_memory / self.settings.max_memory,
-        )
+        dense = self._dense(thorough, most_qubits)
+        share = self.settings.task_memory / self.settings.max_memory
         return Needs(self._work(dense), dense.memory / share, True) if dense.registers else Needs()
 
     def _dense(self, thorough: bool, most_qubits: int) -> Dense:

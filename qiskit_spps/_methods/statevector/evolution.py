@@ -177,12 +177,10 @@ def _undo(state: Array, costate: Array, one: Any, tables: Array) -> None:
     for number in range(one.rows >> (x >= 8)):
         i, j = _pair(number, x)
         a, b, u, v = load(state, i), load(state, j), load(costate, i), load(costate, j)
-        e, moved_a, moved_b, moved_v = (
-            _entry(one, i),
-            permuted(a, x),
-            permuted(b, x),
-            permuted(v, x),
-        )
+        e = _entry(one, i)
+        moved_a = permuted(a, x)
+        moved_b = permuted(b, x)
+        moved_v = permuted(v, x)
         # Row j's characters are minus those of the row that it is exchanged with.
         store(overlaps, e, load(overlaps, e) + (u * moved_b - moved_v * a))
         c, s = load(tables[0], e), load(tables[1], e)

@@ -66,10 +66,8 @@ def record(
     shares = forecasts / (forecasts.sum() or 1)
     limits = budget * np.minimum(1.0, 4 * shares + 2 / max(1, len(shares)))
     work, shared = min(budget, forecasts.sum()), Shared((grouping,))
-    spans, most = (
-        split_evenly(len(shares), min(work / _TASK_WORK, _MAX_TASKS)),
-        most_steps(settings),
-    )
+    spans = split_evenly(len(shares), min(work / _TASK_WORK, _MAX_TASKS))
+    most = most_steps(settings)
     common = angles, len(problem.terms), settings.task_memory // 2, settings.spare_memory
     tasks = []
     for span in spans:

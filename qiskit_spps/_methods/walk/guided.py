@@ -80,7 +80,7 @@ class _Batch:
             return self._attempt(None, quick, gave_way=True)
         if self._method.precision > 0:
             return (yield from self._by_sampling(np.random.default_rng(seed)))
-        if attempt := (yield from self._exactly(self._method.max_work)):
+        if attempt := (yield from self._exactly()):
             return attempt
         raise ValueError(
             "Precision 0 asks for an exact result, but this circuit is too hard for one within "
@@ -91,26 +91,23 @@ class _Batch:
     def project(self) -> Computation[Needs]:
         method = self._method
         if recording := (yield from self._record(self._next_budget(self._stake()))):
-            return Needs(
-                self._spent + replay_work(recording.steps, method.request.is_gradient), 0, True
-            )
+            work = replay_work(recording.steps, method.request.is_gradient)
+            return Needs(self._spent + work, is_exact=True)
         if self._rival(False) <= QUICK_WORK:
             return Needs()
         if method.precision == 0:
             sampler = GuidedSampler(method.walks(self._rows, method.first_order()))
             estimate, work = yield from sampler.exhaust(min(LONG_WORK, PATIENCE * method.max_work))
-            return Needs(work, 0, True) if estimate else method.exact_needs(True)
+            return Needs(work, is_exact=True) if estimate else method.exact_needs(True)
         rng, order = np.random.default_rng(0), method.first_order()
         needs = yield from (search := self._search(order, rng)).project(LONG_WORK / PATIENCE)
         if needs.max_work < LONG_WORK:
             return needs
         search = (yield from self._best_search(order, search, rng))[1]
-        needs, exact = (yield from search.project(method.max_work)), self._exact_work()
-        return (
-            method.exact_needs(True)
-            if exact <= _EXACT_PREMIUM * needs.max_work
-            else self._needs(needs)
-        )
+        needs = yield from search.project(method.max_work)
+        if self._exact_work() <= _EXACT_PREMIUM * needs.max_work:
+            return method.exact_needs(True)
+        return self._needs(needs)
 
     def _stake(self) -> float:
         """The steps to stake on a recording: what the problem has cost, if replay is cheaper."""
@@ -145,20 +142,18 @@ class _Batch:
 
     def _replay(self, recording: ExactWalk) -> Computation[Attempt]:
         method, angles = self._method, self._method.request.angles
-        rows, readout = (
-            angles.take(self._rows),
-            Readout.of(method.problem, angles.jacobian(self._rows)),
-        )
+        rows = angles.take(self._rows)
+        readout = Readout.of(method.problem, angles.jacobian(self._rows))
         estimate = yield from replay_rows(
             recording.tapes, rows, readout, method.settings.spare_memory
         )
         work = estimate.work / len(rows)
         return Attempt(estimate, _WarmStart(work, 0.0, self._budget, True), spent=self._spent)
 
-    def _exactly(self, limit: float) -> Computation[Attempt | None]:
+    def _exactly(self) -> Computation[Attempt | None]:
         """By a recording, by a walk at these angles, or by the rival; or None if all fail."""
         method, rival = self._method, self._rival(True)
-        limit = min(limit, rival / _EXACT_PREMIUM)
+        limit = min(method.max_work, rival / _EXACT_PREMIUM)
         if recording := (yield from self._record(self._next_budget(limit * self._count))):
             return (yield from self._replay(recording))
         # Where most angles are Clifford, any order will do.
@@ -170,19 +165,19 @@ class _Batch:
         return self._attempt(None, rival) if rival < math.inf else None
 
     def _by_sampling(self, rng: np.random.Generator) -> Computation[Attempt]:
+        """Cheaply in the first order; then in the best; then exactly; then up to the limit."""
         method, order = self._method, self._last.order or self._method.first_order()
         limit = min(method.max_work, self._rival(True) / _EXACT_PREMIUM)
         search, estimate = self._search(order, rng, self._last.effort), None
         if order != SEARCHED:
-            estimate = yield from search.estimate(
-                min(limit, max(LONG_WORK, 2 * self._usual_work()))
-            )
+            usual = self._last.effort.work if self._last.effort else 0.0
+            estimate = yield from search.estimate(min(limit, max(LONG_WORK, 2 * usual)))
         if estimate is None and limit >= min(LONG_WORK, method.max_work):
             order, search = yield from self._best_search(order, search, rng)
             limit = min(limit, self._exact_work() / _EXACT_PREMIUM)
         estimate = estimate or (yield from search.estimate(limit))
         if estimate is None and limit < method.max_work:
-            if attempt := (yield from self._exactly(method.max_work)):
+            if attempt := (yield from self._exactly()):
                 return attempt._replace(spent=attempt.spent + search.spent)
             estimate = yield from search.estimate(method.max_work)
         if estimate:
@@ -230,9 +225,6 @@ class _Batch:
         method, (work, memory, *_) = self._method, self._method.exact_needs(True)
         fits = work <= method.max_work and memory <= 2 * method.settings.max_memory
         return work if fits else math.inf
-
-    def _usual_work(self) -> float:
-        return self._last.effort.work if self._last.effort else 0.0
 
     def _search(self, order: str, rng: np.random.Generator, last: Effort | None = None) -> Search:
         return Search(

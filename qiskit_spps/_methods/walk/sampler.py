@@ -14,6 +14,8 @@ from .workspace import capacity_needed
 
 _FIRST_THRESHOLD = 0.1
 LEAST_CAPACITY = 2**16
+_SPARE_CAPACITY = 4
+"""Walks vary in length, and one that runs short of capacity gets noisier."""
 _TASK_WORK = 20_000
 """Below this, a task's overhead shows."""
 _MAX_TASKS = 128
@@ -54,7 +56,7 @@ class GuidedSampler:
             samples=np.reshape(means, (len(spans), replicates, *means[0].shape)),
             variance_floors=floors,
             work=1 + sum(work),
-            capacity=capacity_needed(max(longest), max(peak)),
+            capacity=_SPARE_CAPACITY * capacity_needed(max(longest), max(peak)),
             spare_capacity=min(demands.most_capacity / capacity, 1 / load)
             if saturated
             else 0.7 / load,
@@ -86,11 +88,9 @@ class GuidedSampler:
 
     def _floors(self, variances: Array, weight: float) -> Array:
         """Allow for one more closing walker of this weight, unless the guide expects even less."""
-        squares, jacobian = self._walks.shares() ** 2, self._walks.jacobian
-        expected, most = (
-            squares @ variances,
-            min(weight, 1e145) ** 2 * squares.max(axis=1, initial=0),
-        )
+        squares, jacobian = self._walks.exposures() ** 2, self._walks.jacobian
+        expected = squares @ variances
+        most = min(weight, 1e145) ** 2 * squares.max(axis=1, initial=0)
         if jacobian is None:
             return np.minimum(expected, most)
         # The guide weighs one derivative, but those of a shared parameter add up.

@@ -63,7 +63,11 @@ class TruncatedMethod(WalkMethod):
 
     def project(self, rival: RivalWork) -> Computation[Needs]:
         estimate = (yield from self._refine(slice(0, 1), None, PATIENCE * self.max_work))[0]
-        return Needs(estimate.work, 0, estimate.unbiased) if estimate.converged else estimate.needs
+        return (
+            Needs(estimate.work, is_exact=estimate.unbiased)
+            if estimate.converged
+            else estimate.needs
+        )
 
     def expected_work(self, warm_start: _WarmStart) -> float:
         return warm_start.work
@@ -71,58 +75,40 @@ class TruncatedMethod(WalkMethod):
     def _refine(
         self, rows: slice, last: _WarmStart | None, limit: float
     ) -> Computation[tuple[Estimate, _WarmStart]]:
+        """Ever finer passes, until one meets the precision or the next would pass a limit."""
         order, threshold, capacity, _ = last or (self.first_order(), _FIRST_THRESHOLD, 0.0, 0.0)
         walks, may_switch = self.walks(rows, order), order != SEARCHED
-        passes = [(yield from self._walk(walks, threshold, capacity))]
+        passes = [(yield from _walk(walks, threshold, capacity))]
         spent = passes[0].work
-        while passes[-1].dropped.any():
-            finer = passes[-1].threshold / _REFINEMENT
-            passes.append((yield from self._walk(walks, finer, passes[-1].capacity)))
-            spent += passes[-1].work
-            allowed = limit * self._share_of_limit(passes)
-            growth = max(passes[-1].work / passes[-2].work, 2.0)
-            if (
-                _errors(passes).max() <= self.precision
-                or passes[-1].is_full
-                or spent + growth * passes[-1].work > allowed
-            ):
+        while (before := passes[-1]).dropped.any():
+            latest = yield from _walk(walks, before.threshold / _REFINEMENT, before.capacity)
+            passes.append(latest)
+            spent += latest.work
+            next_work = latest.work * max(latest.work / before.work, 2.0)
+            is_too_dear = spent + next_work > limit * self._share_of_limit(passes)
+            if _errors(passes).max() <= self.precision or latest.is_full or is_too_dear:
                 break
-            if may_switch and growth * passes[-1].work > LONG_WORK:
-                may_switch = False
-                if self.is_worth_trying(order):
-                    rival = self.walks(rows, SEARCHED)
-                    other = yield from self._walk(rival, finer, passes[-1].capacity)
-                    spent += other.work
-                    if _cost(other) < _cost(passes[-1]):
-                        order, walks, passes[-1] = SEARCHED, rival, other
-        errors, final = _errors(passes), passes[-1]
-        # No true result lies outside the range, so no error is larger than this.
-        errors = np.minimum(errors, self.largest_outputs(rows) + _root_mean_square(final.means))
-        converged, is_exact = bool(errors.max() <= self.precision), not final.dropped.any()
-        needs = Needs() if converged else self._forecast(passes)
-        estimate = Estimate(final.means, errors, spent, converged, unbiased=is_exact, needs=needs)
-        start = passes[-2 if converged and len(passes) > 1 else 0]
-        is_generous = errors.max() < self.precision / _REFINEMENT and not is_exact
+            if may_switch and next_work > LONG_WORK and self.is_worth_trying(order):
+                searched = self.walks(rows, SEARCHED)
+                other = yield from _walk(searched, latest.threshold, latest.capacity)
+                spent, may_switch = spent + other.work, False
+                if _cost(other) < _cost(latest):
+                    order, walks, passes[-1] = SEARCHED, searched, other
+        estimate = self._estimate(rows, passes, spent)
+        # The next call needs two passes for its drift. It tries coarser ones if these were
+        # generous.
+        start = passes[-2 if estimate.converged and len(passes) > 1 else 0]
+        is_generous = 0 < estimate.errors.max() < self.precision / _REFINEMENT
         threshold = min(start.threshold * (2 if is_generous else 1), _FIRST_THRESHOLD)
         return estimate, _WarmStart(order, threshold, start.capacity, spent)
 
-    def _walk(self, walks: Walks, threshold: float, capacity: float) -> Computation[_Pass]:
-        """`capacity` is what the last pass needed."""
-        demands, work = walks.demands, 0.0
-        room = demands.fit(max(LEAST_CAPACITY, 8 * _REFINEMENT * capacity))
-        spans = split_evenly(walks.count, min(_MAX_TASKS, walks.count * capacity / LEAST_CAPACITY))
-        shares = [Share(span, (0, 1), TRUNCATE, threshold, room) for span in spans]
-        results = yield from walks.run(shares, 2000 + walks.count * capacity)
-        means, variances, works, longest, peak, highest = zip(*results, strict=True)
-        squares, jacobian = walks.shares() ** 2 @ np.sum(variances, axis=0), walks.jacobian
-        if jacobian is not None:
-            # The importance weighs one derivative, but those of a shared parameter add up.
-            squares = squares * jacobian.sharing * jacobian.gain / SMOOTHING
-        needed, is_full = capacity_needed(max(longest), max(peak)), max(highest) > threshold
-        is_full &= demands.walkers(room) == demands.walkers(demands.most_capacity)
-        return _Pass(
-            threshold, np.sum(means, axis=0), np.sqrt(squares), work + sum(works), needed, is_full
-        )
+    def _estimate(self, rows: slice, passes: list[_Pass], work: float) -> Estimate:
+        means, is_exact = passes[-1].means, not passes[-1].dropped.any()
+        # No true result lies outside the range, so no error is larger than this.
+        errors = np.minimum(_errors(passes), self.largest_outputs(rows) + _root_mean_square(means))
+        converged = bool(errors.max() <= self.precision)
+        needs = Needs() if converged else self._forecast(passes)
+        return Estimate(means, errors, work, converged, unbiased=is_exact, needs=needs)
 
     def _share_of_limit(self, passes: list[_Pass]) -> float:
         return 1.0
@@ -149,6 +135,28 @@ class TruncatedFallback(TruncatedMethod):
             return 1.0
         is_gaining = passes[-2].dropped.max() > 1.5 * passes[-1].dropped.max()
         return 1 / 4 if is_gaining else PATIENCE
+
+
+def _walk(walks: Walks, threshold: float, last_capacity: float) -> Computation[_Pass]:
+    demands, expected = walks.demands, walks.count * last_capacity
+    capacity = demands.fit(max(LEAST_CAPACITY, 8 * _REFINEMENT * last_capacity))
+    spans = split_evenly(walks.count, min(_MAX_TASKS, expected / LEAST_CAPACITY))
+    shares = [Share(span, (0, 1), TRUNCATE, threshold, capacity) for span in spans]
+    results = yield from walks.run(shares, 2000 + expected)
+    means, variances, works, longest, peak, highest = zip(*results, strict=True)
+    squares, jacobian = walks.exposures() ** 2 @ np.sum(variances, axis=0), walks.jacobian
+    if jacobian is not None:
+        # The importance weighs one derivative, but those of a shared parameter add up.
+        squares = squares * jacobian.sharing * jacobian.gain / SMOOTHING
+    is_largest = demands.walkers(capacity) == demands.walkers(demands.most_capacity)
+    return _Pass(
+        threshold=threshold,
+        means=np.sum(means, axis=0),
+        dropped=np.sqrt(squares),
+        work=sum(works),
+        capacity=capacity_needed(max(longest), max(peak)),
+        is_full=is_largest and max(highest) > threshold,
+    )
 
 
 def _errors(passes: list[_Pass]) -> Array:

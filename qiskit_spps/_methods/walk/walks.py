@@ -171,10 +171,8 @@ class Walks:
         self._problem, self._groups, self.jacobian = problem, plan.groups, point.jacobian
         self.count, is_mix = len(plan.groups.data), problem.num_observables > 1
         """Of the groups."""
-        spreads, smoothing = (
-            np.zeros(len(problem.terms)),
-            0.0 if self.jacobian is None else SMOOTHING,
-        )
+        spreads = np.zeros(len(problem.terms))
+        smoothing = 0.0 if self.jacobian is None else SMOOTHING
         if is_mix:
             spreads, smoothing = problem.sizes**2, _MIX_SMOOTHING
         trigonometry = np.cos(point.residuals), np.sin(point.residuals)
@@ -198,7 +196,7 @@ class Walks:
             ]
         )
 
-    def shares(self) -> Array:
+    def exposures(self) -> Array:
         """By observable and group, its largest weight there, over that which the walk goes by."""
         if self._problem.num_observables == 1:
             return np.ones((1, self.count))
