@@ -1,4 +1,4 @@
-"""A Qiskit Estimator and gradient that simulate wide circuits by sampling Pauli paths."""
+"""A Qiskit Estimator and gradient that simulate wide circuits by following Pauli paths."""
 
 from typing import TYPE_CHECKING
 

@@ -171,7 +171,9 @@ class _Batch:
         search, estimate = self._search(order, rng, self._last.effort), None
         if order != SEARCHED:
             usual = self._last.effort.work if self._last.effort else 0.0
-            estimate = yield from search.estimate(min(limit, max(LONG_WORK, 2 * usual)))
+            # Leaving the layers means a search and a plan for each of many sweeps.
+            cheap = LONG_WORK if order == GREEDY else 4 * LONG_WORK
+            estimate = yield from search.estimate(min(limit, max(cheap, 2 * usual)))
         if estimate is None and limit >= min(LONG_WORK, method.max_work):
             order, search = yield from self._best_search(order, search, rng)
             limit = min(limit, self._exact_work() / _EXACT_PREMIUM)

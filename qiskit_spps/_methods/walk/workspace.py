@@ -53,7 +53,9 @@ class Demands(NamedTuple):
     @property
     def most_walkers(self) -> int:
         taped = _STEPS_PER_WALKER * _BYTES_PER_STEP * self.is_taped
-        return max(_LEAST_WALKERS, min(self.memory // (self._bytes_per_walker + taped), 2**30))
+        # A sixteenth is left for the terms and the rows, or two workspaces would not fit together.
+        fitting = self.memory * 15 // 16 // (self._bytes_per_walker + taped)
+        return max(_LEAST_WALKERS, min(fitting, 2**30))
 
     @property
     def most_capacity(self) -> int:
