@@ -6,6 +6,7 @@ This leans on private hooks of its code libraries. Without them, compiling takes
 import gc
 from typing import Any
 
+from llvmlite import binding
 from numba import types
 from numba.core.compiler import Compiler
 
@@ -44,7 +45,19 @@ class CompactCompiler(KernelCompiler):
                 function.add_function_attribute("optsize")
             optimise()
 
-        library._optimize_final_module = optimise_for_size
+        if _can_mark_functions():
+            library._optimize_final_module = optimise_for_size
+
+
+def _can_mark_functions() -> bool:
+    """llvmlite 0.44 puts a function's attribute on its return value."""
+    module = binding.parse_assembly("declare i32 @probe()")
+    module.get_function("probe").add_function_attribute("optsize")
+    try:
+        module.verify()
+    except RuntimeError:
+        return False
+    return True
 
 
 class LinkOnlyCompiler(KernelCompiler):

@@ -164,7 +164,9 @@ def _errors(passes: list[_Pass]) -> Array:
     if len(passes) == 1:
         return last.dropped
     drift = _root_mean_square(last.means - passes[-2].means)
-    dropped = np.where(drift <= 1e-6 * last.dropped, _UNWITNESSED * last.dropped, last.dropped)
+    # The first paths to close are no measure of those that have yet to.
+    witness = np.minimum(drift, _root_mean_square(passes[-2].means))
+    dropped = np.where(witness <= 1e-6 * last.dropped, _UNWITNESSED * last.dropped, last.dropped)
     return np.where(dropped == 0, 0.0, np.maximum(dropped, drift))
 
 
