@@ -197,8 +197,8 @@ class _Expression:
         self._expression, self._text = expression, str(expression)
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, _Expression)
-            and self._text == other._text
-            and self._expression.structurally_equal(other._expression)
-        )
+        if not isinstance(other, _Expression) or self._text != other._text:
+            return False
+        # Qiskit 2.5 has only its equality, whose tolerance the text has made up for.
+        equals = getattr(self._expression, "structurally_equal", self._expression.__eq__)
+        return bool(equals(other._expression))
